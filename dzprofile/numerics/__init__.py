@@ -1,0 +1,1 @@
+"""Quadrature, interpolation, special functions and solvers. No astrophysics, no astropy."""

@@ -1,0 +1,141 @@
+"""Evaluation of a costly smooth function at many points, through Chebyshev series.
+
+Nothing is kept between calls. A series is used only when its own coefficients show that it
+has converged; otherwise the points are split in two, and a few points are evaluated directly.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import expit
+
+from dzprofile.numerics.batch import Array, blockwise
+
+TOLERANCE = 2e-12
+_STRIDE = 8
+_MAX_NODES = 128
+_BLOCK = 5000
+
+
+@cache
+def _grid(count: int) -> tuple[Array, Array]:
+    """Return Chebyshev nodes on [-1, 1], and the matrix from values there to coefficients."""
+    angle = np.pi * (np.arange(count) + 0.5) / count
+    matrix = np.cos(np.arange(count)[:, None] * angle) * 2 / count
+    matrix[0] /= 2
+    return np.cos(angle), matrix
+
+
+@cache
+def _regrouping(count: int) -> Array:
+    """Return the matrix from coefficients of T[8j + i] to those of T[8j] T[i]."""
+    forward = np.zeros((count, count))
+    for column in range(count):
+        base, i = column - column % _STRIDE, column % _STRIDE
+        forward[base + i, column] += 0.5
+        forward[abs(base - i), column] += 0.5
+    return np.linalg.inv(forward)
+
+
+def _evaluate(grouped: Array, x: Array) -> Array:
+    """Sum a regrouped series: one matrix product replaces most steps of Clenshaw's rule."""
+    basis = np.empty((_STRIDE + 1, x.size))
+    basis[0], basis[1], twice = 1.0, x, 2 * x
+    for k in range(2, _STRIDE + 1):
+        np.multiply(twice, basis[k - 1], out=basis[k])
+        basis[k] -= basis[k - 2]
+    terms = grouped @ basis[:_STRIDE]
+    twice = 2 * basis[_STRIDE]
+    for j in range(len(terms) - 1, 1, -1):
+        terms[j - 1] += twice * terms[j]
+        terms[j - 2] -= terms[j]
+    return terms[0] + basis[_STRIDE] * terms[1]
+
+
+def tabulated(
+    function: Callable[[Array], Array], r: Array, *, least: int = 250, bounded: bool = False
+) -> Array:
+    """Return ``function(r)`` to about 1e-11, from a series for its logarithm if ``r`` is long.
+
+    Parameters
+    ----------
+    function : callable
+        Elementwise function of one positive variable.
+    r : ndarray
+        Where to evaluate it.
+    least : int, optional
+        The number of points below which direct evaluation is cheaper.
+    bounded : bool, optional
+        The function lives on (0, 1) and may end as a power of ``1 - r``.
+    """
+    if np.size(r) < least:
+        return function(r)
+    to_r = expit if bounded else np.exp
+
+    def piece(r: Array, z: Array) -> Array:
+        if z.size < least:
+            return function(r)
+        low, high = z.min(), z.max()
+        if not math.isfinite(high - low):
+            return split(r, z, np.isfinite(z))
+        if high - low < 1e-6:
+            return function(r)
+        middle, half = (high + low) / 2, (high - low) / 2
+        count = _STRIDE * math.ceil(2 + 0.9 * half)
+        for nodes, matrix in (_grid(n) for n in (count, 2 * count) if n <= _MAX_NODES):
+            values = function(to_r(middle + half * nodes))
+            sign = np.sign(values[0])
+            series = matrix @ np.log(sign * values)
+            error = np.abs(series[-3:]).max()
+            if error < TOLERANCE:
+                grouped = (_regrouping(nodes.size) @ series).reshape(-1, _STRIDE)
+                return blockwise(
+                    lambda z, c=grouped, s=sign: s * np.exp(_evaluate(c, (z - middle) / half)),
+                    (z,),
+                    _BLOCK,
+                )
+            if not error < 1e-6:
+                break
+        return split(r, z, z < middle)
+
+    def split(r: Array, z: Array, first: Array) -> Array:
+        if not first.any():
+            return function(r)
+        out = np.empty(r.size)
+        for part in (np.flatnonzero(first), np.flatnonzero(~first)):
+            out[part] = piece(r[part], z[part])
+        return out
+
+    flat = r.ravel()
+    return piece(flat, np.log(flat / (1 - flat) if bounded else flat)).reshape(r.shape)
+
+
+def tabulated_2d(function: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
+    """Return ``function(x, y)`` at the points of two 1-D arrays, to 1e-11 of its local size."""
+    nodes, matrix = _grid(24)
+    if x.size < 2 * nodes.size**2:
+        return function(x, y)
+    (x_mid, x_half), (y_mid, y_half) = (
+        ((v.max() + v.min()) / 2, max(np.ptp(v) / 2, 1e-300)) for v in (x, y)
+    )
+    values = function(x_mid + x_half * nodes[:, None], y_mid + y_half * nodes)
+    series = matrix @ values @ matrix.T
+    x_error, y_error = np.abs(series[-2:]).max(), np.abs(series[:, -2:]).max()
+    if x_error + y_error <= 2 * TOLERANCE * np.abs(values).mean():
+
+        def evaluate(x: Array, y: Array) -> Array:
+            across = chebyshev.chebvander((x - x_mid) / x_half, nodes.size - 1).T
+            along = chebyshev.chebvander((y - y_mid) / y_half, nodes.size - 1).T
+            return np.einsum("ij,ij->j", across, series @ along)
+
+        return blockwise(evaluate, (x, y), _BLOCK // 2)
+    first = x < x_mid if x_error >= y_error else y < y_mid
+    if first.all() or not first.any():
+        return function(x, y)
+    out = np.empty(x.size)
+    for part in (np.flatnonzero(first), np.flatnonzero(~first)):
+        out[part] = tabulated_2d(function, x[part], y[part])
+    return out

@@ -1,0 +1,188 @@
+"""Adaptive Gauss-Legendre quadrature of many integrals at once.
+
+SciPy's ``quad_vec`` refines all components together and calls the integrand once a node.
+Here one call covers every node of every integral, and only the panels that fail are redone.
+The integrands are expected to vary on a scale of about one, as functions of a logarithm do.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from dzprofile.exceptions import ConvergenceWarning, warn
+from dzprofile.numerics.batch import (
+    Array,
+    add_axis,
+    blockwise,
+    common_shape,
+    gather,
+    largest,
+    patch,
+)
+
+Integrand = Callable[..., Array]
+
+ORDER = 20
+PANEL_WIDTH = 2.75
+TOLERANCE = 1e-12
+_TAIL_WIDTHS = (4.5, 9.0)
+_SLOW_TAIL = 120.0
+_BLOCK_NODES = 48_000
+_MAX_ROUNDS = 40
+_MAX_PANELS = 400  # at work at once, for each integral
+
+
+@cache
+def gauss_legendre(order: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of the Gauss-Legendre rule on [0, 1]."""
+    nodes, weights = legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+_NODES, _WEIGHTS = gauss_legendre(ORDER)
+# Rows: the integral, and the two highest Legendre coefficients of the integrand.
+_RULE = (legendre.legvander(2 * _NODES - 1, ORDER - 1).T * _WEIGHTS)[[0, -2, -1]]
+_RULE[1:] *= math.sqrt(2 * ORDER)
+
+
+@lru_cache(maxsize=256)
+def _layout(panels: int, infinite: bool) -> tuple[Array, Array, Array]:
+    """Return the left edges, widths and nodes of the first pass, on [0, 1] or [0, inf)."""
+    if infinite:
+        widths = np.array([PANEL_WIDTH] * panels + list(_TAIL_WIDTHS))
+    else:
+        widths = np.full(panels, 1 / panels)
+    left = np.cumsum(widths) - widths
+    return left, widths, (left[:, None] + widths[:, None] * _NODES).ravel()
+
+
+def integrate(
+    integrand: Integrand,
+    args: tuple[Any, ...],
+    start: Array,
+    stop: Array,
+    *,
+    reach: float = 0.0,
+    breaks: tuple[Array, ...] = (),
+) -> Array:
+    """Integrate ``integrand(t, *args)`` over ``t`` to a relative error of about 1e-12.
+
+    Parameters
+    ----------
+    integrand : callable
+        Elementwise. The nodes run along the last axis of ``t``.
+    args : tuple
+        Arrays and batches that broadcast with the limits; each element is one integral.
+    start, stop : float or ndarray
+        Limits, with ``start <= stop``. ``stop`` is finite, or the scalar ``inf``.
+    reach : float, optional
+        For an infinite range, the ``t`` beyond which the integrand only decays.
+    breaks : tuple of (float or ndarray), optional
+        Values of ``t`` at which the integrand is not smooth.
+    """
+    if breaks:
+        cuts = np.sort(np.broadcast_arrays(*(np.clip(b, start, stop) for b in breaks)), axis=0)
+        pieces = zip([start, *cuts], [*cuts, stop], strict=True)
+        return sum(integrate(integrand, args, low, high, reach=reach) for low, high in pieces)
+    infinite = isinstance(stop, float) and stop == math.inf
+    length = None if infinite else stop - start
+    extent = largest(reach - start if infinite else length)
+    panels = math.ceil(min(max(extent / PANEL_WIDTH, 1), 150))
+    block = max(_BLOCK_NODES // (ORDER * (panels + 2 * infinite)), 1)
+    return blockwise(partial(_first_pass, integrand, panels), (args, start, length), block)
+
+
+def _first_pass(
+    integrand: Integrand, panels: int, args: tuple[Any, ...], start: Array, length: Array
+) -> Array:
+    """Apply the rule to evenly spaced panels, then mend the panels and tails that need it."""
+    infinite = length is None
+    left, widths, t = _layout(panels, infinite)
+    wide_args, wide_start, wide_length = add_axis((args, start, length))
+    values = integrand(wide_start + (t if infinite else wide_length * t), *wide_args)
+    shape = common_shape((args, start, length))
+    if values.shape[:-1] != shape:
+        values = np.broadcast_to(values, (*shape, t.size))
+    sums = (_RULE @ values.reshape(-1, ORDER).T).reshape(3, -1, widths.size) * widths
+    size = np.abs(sums[0])
+    scale = size @ np.ones(widths.size)
+    failed = _unresolved(sums, size, scale[:, None])
+    if failed.any():
+        member, panel = np.nonzero(failed)
+        index = np.unravel_index(member, shape) if shape else ()
+        flat = gather((args, start, 1.0 if infinite else length), shape, index)
+        sums[0, member, panel] = _bisect(
+            integrand, *flat, left[panel], widths[panel], scale[member]
+        )
+    total = (sums[0] @ np.ones(widths.size)).reshape(shape)
+    if not infinite:
+        return np.where(length == 0, 0.0, total * length)
+    slow = np.abs(values[..., -1]) > TOLERANCE / 4 * scale.reshape(shape)
+    end = start + left[-1] + widths[-1]
+    return total + patch(0.0, slow, partial(_slow_tail, integrand), args, end)
+
+
+def _unresolved(sums: Array, size: Array, scale: Array) -> Array:
+    """Flag the panels of a smooth integrand whose error exceeds the tolerance.
+
+    The rule is exact to twice the degree of the last coefficients, so their square
+    relative to the panel estimates the error.
+    """
+    last = sums[1:] / scale
+    last *= last
+    return last[0] + last[1] > 0.1 * TOLERANCE * size / scale + TOLERANCE**2
+
+
+def _bisect(
+    integrand: Integrand,
+    args: tuple[Any, ...],
+    start: Array,
+    length: Array,
+    left: Array,
+    width: Array,
+    scale: Array,
+) -> Array:
+    """Return the integrals over the given panels, halving each until it is resolved."""
+    count = left.size
+    total, owner = np.zeros(count), np.arange(count)
+    for done in range(_MAX_ROUNDS):
+        width = np.tile(width / 2, 2)
+        owner, left = np.tile(owner, 2), np.concatenate([left, left + width[: left.size]])
+        own, origin, stretch = add_axis(gather((args, start, length), (count,), owner))
+        t = origin + stretch * (left[:, None] + width[:, None] * _NODES)
+        sums = _RULE @ integrand(t, *own).T * width
+        size = np.abs(sums[0])
+        reference = np.maximum(scale, np.abs(total) + np.bincount(owner, size, count))[owner]
+        if done < 2:
+            failed = _unresolved(sums, size, reference)
+        else:  # A panel that keeps failing may hold a kink, where the coefficients are the error.
+            failed = np.hypot(sums[1], sums[2]) > 10 * TOLERANCE * reference
+        total += np.bincount(owner[~failed], sums[0, ~failed], count)
+        owner, left, width = owner[failed], left[failed], width[failed]
+        if not owner.size:
+            return total
+        if owner.size > _MAX_PANELS * count:
+            break
+    warn(
+        "An integral did not reach a relative error of 1e-10: its integrand is noisy or singular.",
+        ConvergenceWarning,
+    )
+    return total + np.bincount(owner, sums[0, failed], count)
+
+
+def _slow_tail(integrand: Integrand, args: tuple[Any, ...], start: Array) -> Array:
+    """Integrate from ``start`` to infinity an integrand that ends as a slow exponential."""
+    stop = start + _SLOW_TAIL
+    wide_args, wide_stop = add_axis((args, stop))
+    before, last = np.moveaxis(integrand(wide_stop + np.array([-10.0, 0.0]), *wide_args), -1, 0)
+    rate = np.log(before / last) / 10
+    rest = np.where(last == 0, 0.0, np.where(rate > 0, last / rate, np.inf * last))
+
+    def stretched(v: Array, args: tuple[Any, ...], start: Array) -> Array:
+        return integrand(start + 4 * v, *args) * 4
+
+    return integrate(stretched, (args, start), 0.0, _SLOW_TAIL / 4) + rest

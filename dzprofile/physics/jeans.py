@@ -1,0 +1,172 @@
+"""Velocity dispersions of a tracer with constant anisotropy (Sect. 2.2.3, App. C).
+
+The Jeans equation is linear in the mass, so each source adds its own term. Lengths are in
+the tracer's unit.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dzprofile.exceptions import UndefinedQuantityError
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.quadrature import integrate
+from dzprofile.numerics.special import log_beta_integral
+from dzprofile.physics import projection
+from dzprofile.physics.gravity import Source
+from dzprofile.physics.limits import HUGE, ONE, TINY, central_amplitude, limit, piecewise
+from dzprofile.physics.profiles.base import Profile
+
+Sources = tuple[Source, ...]
+
+
+def _require_convergence(tracer: Profile, sources: Sources, beta: Array) -> None:
+    if tracer.edge < math.inf:
+        return
+    for source in sources:
+        greatest = (tracer.outer_slope + 1 - source.outer_growth) / 2
+        if np.count_nonzero(beta >= greatest):
+            raise UndefinedQuantityError(
+                f"The Jeans integral diverges at large radius for beta={np.nanmax(beta):g}: with "
+                f"this density and mass, beta must be below {np.nanmin(greatest):g}. "
+                "Use truncated=True."
+            )
+
+
+def _dispersion(
+    tracer: Profile,
+    sources: Sources,
+    r: Array,
+    beta: Array,
+    term: Callable[[Source, Array], Array],
+    centre: Callable[[Source], Array],
+) -> Array:
+    """Add up the sources' terms, with their limits, and take the root."""
+    _require_convergence(tracer, sources, beta)
+
+    def total(part: Callable[[Source], Array]) -> Array:
+        return sum(np.where(source.total == 0, 0.0, part(source)) for source in sources)
+
+    def inside(r: Array) -> Array:
+        return tracer.many(lambda r: sum(term(source, r) for source in sources), r, sources, beta)
+
+    def far(source: Source) -> Array:
+        if tracer.edge < math.inf or not np.any(source.outer_growth == 1):
+            return limit((1 - source.outer_growth) if tracer.edge == math.inf else 1, 0.0)
+        return limit(1 - source.outer_growth, term(source, HUGE))
+
+    return np.sqrt(piecewise(tracer, r, inside, lambda: total(centre), lambda r: total(far)))
+
+
+def velocity_dispersion(tracer: Profile, sources: Sources, r: Array, beta: Array) -> Array:
+    """Return the radial velocity dispersion (Eqs. 20 and 23)."""
+
+    def term(source: Source, r: Array) -> Array:
+        return source.jeans_term(tracer, r, beta)
+
+    def centre(source: Source) -> Array:
+        # The integrand of Eq. 23 goes as r^rate. If that converges, the far mass sets the limit.
+        slope = tracer.inner_slope
+        rate = source.inner_growth - slope + 2 * beta - 1
+        near = term(source, TINY)
+        amplitude = tracer.log_density(TINY) + slope * np.log(TINY) - central_amplitude(tracer)
+        whole = (near + source.mass(TINY) / TINY / rate) * np.exp(amplitude)
+        local = limit(source.inner_growth - 1, np.where(rate < 0, near, np.inf))
+        return np.where(rate > 0, limit(slope - 2 * beta, whole), local)
+
+    return _dispersion(tracer, sources, r, beta, term, centre)
+
+
+def _kernel(t: Array, beta: Array) -> Array:
+    """Return the weight of the mass at ``R cosh(t)`` in the projected pressure."""
+    if not np.count_nonzero(beta):
+        return np.tanh(t)
+    log = log_beta_integral(beta - 0.5, 0.5, -2 * np.log(np.sinh(t)), math.inf)
+    return ((1.5 - beta) * np.exp(log + (2 * beta - 1) * np.log(np.cosh(t))) - np.tanh(t)) / 2
+
+
+def _pressure(tracer: Profile, source: Source, radius: Array, beta: Array, log: Array) -> Array:
+    """Return the surface density times the squared dispersion, over ``exp(log)``."""
+
+    def integrand(
+        t: Array, tracer: Profile, source: Source, radius: Array, beta: Array, log: Array
+    ) -> Array:
+        r = radius * np.cosh(t)
+        weight = 2 * np.tanh(t) * _kernel(t, beta)
+        return np.exp(tracer.log_density(r) - log) * weight * source.mass(r)
+
+    args = (tracer, source, radius, beta, log)
+    return projection.along_sight(tracer, integrand, args, radius, source.breaks)
+
+
+def _sight_term(tracer: Profile, beta: Array, source: Source, radius: Array) -> Array:
+    def column(t: Array, tracer: Profile, radius: Array, log: Array) -> Array:
+        r = radius * np.cosh(t)
+        return 2 * r * np.exp(tracer.log_density(r) - log)
+
+    # Both integrals are scaled, lest an exponential tail underflow to 0 / 0.
+    log = np.maximum(tracer.log_density(radius), tracer.log_density(np.maximum(radius, 1.0)))
+    surface = projection.along_sight(tracer, column, (tracer, radius, log), radius)
+    return _pressure(tracer, source, radius, beta, log) / surface
+
+
+def _sight_centre(tracer: Profile, beta: Array, source: Source) -> Array:
+    slope, growth = tracer.inner_slope, source.inner_growth
+    # A finite central column looks along the radius, and sees the radial pressure.
+    pressure = tracer.density(ONE) * tracer.moment(ONE, TINY, tracer.edge, 0.0, mass=source)
+    pressure = pressure + tracer.density(TINY) * source.mass(TINY) / (growth - slope)
+    column = projection.surface_density(tracer, np.float64(0))
+    shallow = np.where(
+        (beta < 0.5) & (growth > slope), 2 * pressure / (1 - 2 * beta) / column, np.inf
+    )
+    exponent = np.minimum(slope - 2 * beta, growth - 1)
+    steep = limit(exponent, _sight_term(tracer, beta, source, TINY))
+    return np.where(slope < 1, shallow, steep)
+
+
+def los_velocity_dispersion(tracer: Profile, sources: Sources, radius: Array, beta: Array) -> Array:
+    """Return the line-of-sight dispersion at a projected radius."""
+    term, centre = partial(_sight_term, tracer, beta), partial(_sight_centre, tracer, beta)
+    return _dispersion(tracer, sources, radius, beta, term, centre)
+
+
+def aperture_velocity_dispersion(
+    tracer: Profile, sources: Sources, radius: Array, beta: Array
+) -> Array:
+    """Return the line-of-sight dispersion of all the tracers inside a projected radius."""
+    _require_convergence(tracer, sources, beta)
+
+    def ring(t: Array, tracer: Profile, source: Source, radius: Array, beta: Array) -> Array:
+        r = radius * np.exp(-t)
+        return (
+            r * r * tracer.many(lambda r: _pressure(tracer, source, r, beta, 0.0), r, source, beta)
+        )
+
+    def term(source: Source, radius: Array) -> Array:
+        reach = np.log(np.nanmax(radius * tracer.c, initial=1.0)) + 6
+        breaks = tuple(np.log(radius / place) for place in source.breaks)
+        args = (tracer, source, radius, beta)
+        rings = integrate(ring, args, 0.0, math.inf, reach=reach, breaks=breaks)
+        rings = np.where(source.inner_growth + 2 > tracer.inner_slope, rings, np.inf)
+        return 2 * np.pi * rings / projection.projected_mass(tracer, radius)
+
+    def inside(radius: Array) -> Array:
+        return tracer.many(
+            lambda r: sum(term(source, r) for source in sources), radius, sources, beta
+        )
+
+    def centre() -> Array:
+        local = los_velocity_dispersion(tracer, sources, np.float64(0), beta) ** 2
+        return np.where(
+            (local > 0) & (local < np.inf) & (tracer.inner_slope >= 1), inside(TINY), local
+        )
+
+    def whole(radius: Array) -> Array:
+        if tracer.edge < math.inf:
+            return inside(ONE)
+        fading = np.all([np.all(source.outer_growth < 1) for source in sources])
+        return np.where(fading & (tracer.outer_slope <= 3), 0.0, inside(HUGE))
+
+    return np.sqrt(piecewise(tracer, radius, inside, centre, whole))

@@ -1,0 +1,112 @@
+"""The Dekel-Zhao profile and its closed forms (Sect. 2.2, Apps. A to C)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dzprofile.numerics.batch import Array, patch
+from dzprofile.numerics.roots import find_root
+from dzprofile.numerics.special import decay_integral, log_beta_integral
+from dzprofile.physics.profiles.base import CONCENTRATION
+from dzprofile.physics.profiles.double_power_law import INNER_SLOPE, DoublePowerLaw
+
+#: ``c2 / c_max`` (Eq. A4).
+C2_OVER_C_MAX = 2.25
+
+
+class DekelZhao(DoublePowerLaw):
+    """``rho = rho_s / (x**a * (1 + sqrt(x))**(7 - 2 a))`` (Eq. 11)."""
+
+    parameters = (INNER_SLOPE, CONCENTRATION)
+    b, g = 2.0, 3.5
+    elementary_mass = True
+
+    def minus_log_chi(self, x: Array) -> Array:
+        return np.log1p(1 / np.sqrt(x))
+
+    def log_shape_mass(self, x: Array) -> Array:
+        return (2 * self.a - 6) * self.minus_log_chi(x) - np.log(3 - self.a)
+
+    @cached_property
+    def log_mu(self) -> Array:
+        """Logarithm of the total mass of the untruncated halo."""
+        return (6 - 2 * self.a) * self.minus_log_chi(self.c)
+
+    def mass(self, r: Array) -> Array:
+        """Eq. 5."""
+        return np.exp((2 * self.a - 6) * self.minus_log_chi(self.c * r) + self.log_mu)
+
+    @cached_property
+    def total_mass(self) -> Array:
+        return np.exp(self.log_mu * (self.edge > 1))
+
+    @cached_property
+    def x_max(self) -> Array:
+        """Eq. A1."""
+        return np.maximum(2 - self.a, 0) ** 2
+
+    def radius_enclosing(self, mass: Array) -> Array:
+        """Eq. 17."""
+        return np.expm1((self.log_mu - np.log(mass)) / (6 - 2 * self.a)) ** -2 / self.c
+
+    @cached_property
+    def _near_pole(self) -> bool:
+        return bool(np.any(np.abs(self.a - 2.5) < 0.25))
+
+    def open_depth(self, r: Array) -> Array:
+        """Eq. 19 with its upper limit at infinity, arranged to have no pole in ``a``."""
+        t = 1 / np.sqrt(self.c * r)
+        log, p = np.log1p(t), 4 - 2 * self.a
+        first = decay_integral(p, log)
+        if self._near_pole:
+            integral = first - decay_integral(p + 1, log)
+        else:  # This form does not cancel as a -> -inf.
+            integral = (first - t * np.exp(-(p + 1) * log)) / (p + 1)
+        depth = 2 * self.c * np.exp(self.log_mu) * integral
+        # Both forms cancel far out, where the incomplete beta function does not.
+        far = t < (1e-4 if self._near_pole else 1e-4 / np.abs(p + 1))
+        return patch(depth, far, _far_depth, self, r)
+
+    def moment(
+        self,
+        r: Array,
+        low: Array,
+        high: Array,
+        power: Array,
+        *,
+        density: bool = True,
+        mass: Any = None,
+    ) -> Array:
+        """Eqs. 22, 24 and 29, and those of App. C: each is one incomplete beta difference.
+
+        For Eq. 24 the second argument comes out as ``9 - 4 beta``; the paper prints a plus.
+        """
+        if mass is not None and mass is not self:
+            return super().moment(r, low, high, power, density=density, mass=mass)
+        p, q, log = 2 * power, -2 * power, -power * np.log(self.c * r)
+        if density:
+            p, q, log = p - 2 * self.a, q + 7, log - self.log_shape(self.c * r)
+        if mass is not None:
+            p, log = p + 6 - 2 * self.a, log + self.log_mu
+        width = np.log(np.maximum(high / low, 1.0)) / 2
+        return 2 * np.exp(log + log_beta_integral(p, q, np.log(self.c * low) / 2, width))
+
+
+def _far_depth(profile: DekelZhao, r: Array) -> Array:
+    return profile.moment(r, r, np.inf, -1.0, density=False, mass=profile) / r
+
+
+def from_peak_and_slope(a: Array, contrast: Array) -> DekelZhao:
+    """Return the profile whose mean density inside ``r_max`` is ``contrast`` times the virial."""
+    at_peak = DekelZhao(a, (2 - a) ** 2)
+    return DekelZhao(a, at_peak.c * at_peak.radius_at_mean_density(1 / contrast))
+
+
+def from_peak(r_max: Array, mass_at_peak: Array) -> DekelZhao:
+    """Return the profile with this ``r_max`` and ``M(r_max)`` (Eqs. A4, A5), or NaN."""
+
+    def profile(s: Array) -> DekelZhao:
+        return DekelZhao(2 - np.exp(s), np.exp(2 * s) / r_max)
+
+    return profile(find_root(lambda s: np.log(profile(s).mass(r_max) / mass_at_peak), -25.0, 25.0))

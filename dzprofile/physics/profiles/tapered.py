@@ -1,0 +1,46 @@
+"""A profile that fades beyond the virial radius, for initial conditions."""
+
+import math
+
+import numpy as np
+
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.quadrature import integrate
+from dzprofile.physics.profiles.base import LOG_4PI, Profile
+
+
+class Tapered(Profile):
+    """One halo inside ``r = 1``, and ``r**power * exp(-r / width)`` outside.
+
+    The power makes the density and its slope continuous.
+    """
+
+    breaks = (1.0,)
+    outer_slope = math.inf
+    log_virial_mass = -LOG_4PI
+
+    def __init__(self, inner: Profile, width: float) -> None:
+        super().__init__(np.float64(1))
+        self.inner, self.width = inner, width
+        self.power = 1 / width - inner.slope(np.float64(1))
+        self.inner_slope = inner.inner_slope
+
+    def log_shape(self, x: Array) -> Array:
+        far = np.maximum(x, 1.0)
+        fading = self.power * np.log(far) - (far - 1) / self.width
+        return self.inner.log_density(np.minimum(x, 1.0)) + fading
+
+    def log_shape_mass(self, x: Array) -> Array:
+        def shell(t: Array) -> Array:
+            return np.exp(self.log_shape(np.exp(t)) + 3 * t + LOG_4PI)
+
+        stop = np.log(np.clip(x, 1.0, 1 + 100 * self.width))
+        return (
+            np.log(self.inner.mass(np.minimum(x, 1.0)) + integrate(shell, (), 0.0, stop)) - LOG_4PI
+        )
+
+    def shape_slope(self, x: Array) -> Array:
+        return np.where(x <= 1, self.inner.slope(x), x / self.width - self.power)
+
+    def shape_slope_change(self, x: Array) -> Array:
+        return np.where(x <= 1, self.inner.shape_slope_change(self.inner.c * x), x / self.width)

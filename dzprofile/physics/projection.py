@@ -1,0 +1,143 @@
+"""Projected quantities (Sect. 2.3), each one integral along ``r = R cosh(t)``.
+
+A truncated halo is integrated to its edge. The paper subtracts the untruncated surface
+density at the edge instead, which is a different function.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.quadrature import integrate
+from dzprofile.physics.limits import ONE, TINY, limit, piecewise, require_slope
+from dzprofile.physics.profiles.base import LOG_4PI, Profile
+
+
+def along_sight(
+    profile: Profile,
+    integrand: Callable[..., Array],
+    args: tuple[Any, ...],
+    radius: Array,
+    breaks: tuple[Array, ...] = (),
+) -> Array:
+    """Integrate ``integrand(t, *args)`` from the tangent point at ``radius`` to the edge."""
+
+    def angle(r: Array) -> Array:
+        return np.arcsinh(np.sqrt((r - radius) * (r + radius)) / radius)
+
+    return profile.outward(integrand, args, radius, None, breaks, angle)
+
+
+def _project(profile: Profile, radius: Array, kernel: Callable[[Array], Array]) -> Array:
+    """Return ``R`` times the integral of ``density * kernel(t)``."""
+
+    def integrand(t: Array, profile: Profile, scaled: Array) -> Array:
+        value = np.exp(profile.log_shape(scaled * np.cosh(t)) + profile.log_rho_s)
+        return value * kernel(t)
+
+    return radius * along_sight(profile, integrand, (profile, profile.c * radius), radius)
+
+
+def _column(t: Array) -> Array:
+    return 2 * np.cosh(t)
+
+
+def _caps(t: Array) -> Array:
+    """Weigh a shell by the share of it inside the cylinder, ``1 - tanh(t)``."""
+    return -_column(t) * np.expm1(-2 * t)
+
+
+def _surface(profile: Profile, radius: Array) -> Array:
+    return profile.many(lambda r: _project(profile, r, _column), radius)
+
+
+def _sphere(profile: Profile, radius: Array) -> Array:
+    """Return the part of the mean surface density that lies inside the sphere."""
+    return profile.mass(radius) / (np.pi * radius * radius)
+
+
+def _mean(profile: Profile, radius: Array) -> Array:
+    return profile.many(lambda r: _sphere(profile, r) + _project(profile, r, _caps), radius)
+
+
+def _central(profile: Profile) -> Array:
+    """Eq. 29, or its counterpart for any profile."""
+    rate = 1 - profile.inner_slope
+    column = profile.density(ONE) * profile.moment(ONE, TINY, profile.edge, 1.0)
+    return np.where(rate > 0, 2 * (column + profile.density(TINY) * TINY / rate), np.inf)
+
+
+def surface_density(profile: Profile, radius: Array) -> Array:
+    """Return the surface density (Eq. 27)."""
+    require_slope(profile, 1, "surface density")
+    return piecewise(
+        profile, radius, lambda r: _surface(profile, r), lambda: _central(profile), lambda r: 0.0
+    )
+
+
+def _point_mass(radius: Array) -> Array:
+    return 1 / (np.pi * radius * radius)
+
+
+def mean_surface_density(profile: Profile, radius: Array) -> Array:
+    """Return the mean surface density inside ``radius`` (Eq. 40)."""
+    require_slope(profile, 1, "surface density")
+    return piecewise(
+        profile, radius, lambda r: _mean(profile, r), lambda: _central(profile), _point_mass
+    )
+
+
+def excess_surface_density(profile: Profile, radius: Array) -> Array:
+    """Return the mean surface density less the local one (the numerator of Eq. 39)."""
+    require_slope(profile, 1, "surface density")
+
+    def inside(r: Array) -> Array:
+        if not profile.shape and np.size(r) > 250:  # It changes sign in a core, so has no log.
+            return _mean(profile, r) - _surface(profile, r)
+        return _sphere(profile, r) - _project(profile, r, lambda t: _column(t) * np.exp(-2 * t))
+
+    def centre() -> Array:
+        return limit(1 - profile.inner_slope, 2 * profile.density(TINY) * TINY)
+
+    return piecewise(profile, radius, inside, centre, _point_mass)
+
+
+def projected_mass(profile: Profile, radius: Array) -> Array:
+    """Return the mass inside a cylinder (Eq. 33)."""
+    require_slope(profile, 1, "projected mass")
+    return piecewise(
+        profile,
+        radius,
+        lambda r: np.pi * r * r * _mean(profile, r),
+        lambda: 0.0,
+        lambda r: profile.total_mass,
+    )
+
+
+def projected_potential(profile: Profile, radius: Array) -> Array:
+    """Return twice the integral of ``R' Sigma log(R / R')`` up to ``radius`` (Eq. F7)."""
+    require_slope(profile, 1, "projected potential")
+
+    def inner_shell(t: Array, profile: Profile, r: Array) -> Array:
+        y = r * np.exp(-t)
+        return np.exp(profile.log_density(y) + 3 * np.log(y) + LOG_4PI) * (t + 1 - math.log(2))
+
+    def outer_shell(t: Array) -> Array:
+        cap = 2 / (1 + np.exp(2 * t))
+        return 4 * np.pi * np.cosh(t) ** 2 * np.sinh(t) * (cap + np.log1p(-cap / 2))
+
+    def inside(r: Array) -> Array:
+        reach = np.log(np.nanmax(r * profile.c, initial=1.0)) + 6
+        inner = integrate(inner_shell, (profile, r), 0.0, math.inf, reach=reach)
+        return (inner + r * r * _project(profile, r, outer_shell)) / np.pi
+
+    return piecewise(
+        profile,
+        radius,
+        lambda r: profile.many(inside, r),
+        lambda: 0.0,
+        lambda r: np.log(r) / np.pi + (inside(ONE) if profile.edge == 1 else 0),
+    )

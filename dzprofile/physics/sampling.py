@@ -1,0 +1,162 @@
+"""Particles drawn from the isotropic distribution function of one halo."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+from scipy.special import logit
+
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.roots import find_root, first_root
+from dzprofile.physics import eddington, jeans, radial
+from dzprofile.physics.gravity import ProfileSource
+from dzprofile.physics.profiles.base import Profile
+
+_ROWS, _COLUMNS = 240, 320
+#: Logits of the probabilities at which the speed is tabulated.
+_LEVELS = np.linspace(-16, 16, 257)
+#: Share of the mass, at each end, that is put at the end of the table.
+_NEGLECTED = 1e-11
+_BLOCK = 30_000
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """Where the distribution function was negative, and so was taken as zero."""
+
+    radius: float
+    mass_fraction: float
+
+
+class Sampler:
+    """Tables of the radius, and of the speed at each radius, against probability.
+
+    Parameters
+    ----------
+    profile : Profile
+        One halo.
+    extent : float
+        Particles are drawn inside this radius, which must hold a finite mass.
+    """
+
+    def __init__(self, profile: Profile, extent: float) -> None:
+        self.profile, self.extent = profile, min(extent, profile.edge)
+        self.mass = float(radial.enclosed_mass(profile, np.float64(self.extent)))
+        share = np.array([_NEGLECTED, 1 - _NEGLECTED])
+        ends = radial.radius_enclosing(profile, self.mass * share)
+        ends = np.where(np.isnan(ends), [1e-80, 1e80], ends)
+        # Rows crowd about the body of the halo, and thin out along its power laws.
+        self._pivot = math.log(np.clip(0.5, *ends))
+        self._stretched = np.linspace(*np.arcsinh((np.log(ends) - self._pivot) / 2), _ROWS)
+        log_r = self._pivot + 2 * np.sinh(self._stretched)
+        r = np.exp(log_r)
+        # The logit straightens the approach to a finite total; a cut needs no straightening.
+        self._ceiling = 1 if self.extent == math.inf else 2
+        level = logit(profile.mass(r) / (self._ceiling * self.mass))
+        rising = level > np.append(-np.inf, np.fmax.accumulate(level)[:-1])
+        rising &= np.isfinite(level)
+        self._log_radius = CubicSpline(level[rising], log_r[rising])
+        self._tabulate_speeds(r)
+
+    def _tabulate_speeds(self, r: Array) -> None:
+        profile = self.profile
+        end = self._last_apocentre(r[-1])
+        span = np.arcsinh((np.log([r[0], end]) - self._pivot) / 2)
+        nodes = np.exp(self._pivot + 2 * np.sinh(np.linspace(*span, 2 * _ROWS)))
+        nodes = np.minimum(nodes, profile.edge * (1 - 1e-12))
+        df = eddington.at_rest_radius(profile, nodes)
+        self.clipping = self._clipping(nodes, df)
+        # Dividing by this natural scale leaves something slow enough to interpolate linearly.
+        ratio = np.nan_to_num(np.maximum(df, 0) / self._scale(nodes), posinf=0.0)
+
+        v = np.linspace(0, 1, _COLUMNS)
+        reach = np.log(end / r)[:, None]
+        rest = r[:, None] * np.exp(reach * v * v)  # Where a particle of each energy would stop.
+        pull = profile.mass(rest) / rest * 2 * reach * v
+        kinetic = _cumulative(pull, v)
+        df = np.interp(np.log(rest), np.log(nodes), ratio) * self._scale(rest)
+        weight = df * np.sqrt(kinetic) * pull
+        below = _cumulative(weight, v)
+        above = _cumulative(weight[:, ::-1], v)[:, ::-1]
+        if profile.edge < math.inf:
+            # No distribution function has this density, so the Jeans dispersion is imposed.
+            wanted = jeans.velocity_dispersion(
+                profile, (ProfileSource(profile, traced=True),), r, 0
+            )
+            mean = _cumulative(weight * kinetic, v)[:, -1] / below[:, -1]
+            kinetic = kinetic * (1.5 * wanted**2 / mean)[:, None]
+        level = np.log(below / above)
+        log_ratio = np.log(kinetic / self._reference(r)[:, None]) / 2
+        self._speeds = np.full((r.size, _LEVELS.size), -50.0)
+        for row, (x, y) in enumerate(zip(level, log_ratio, strict=True)):
+            if (usable := np.isfinite(x + y)).any():
+                self._speeds[row] = np.interp(_LEVELS, x[usable], y[usable])
+
+    def _last_apocentre(self, r: float) -> float:
+        """Return a radius that no particle from inside ``r`` has the energy to matter at."""
+        profile = self.profile
+        if profile.edge < math.inf:
+            return profile.edge
+        floor = profile.log_density(np.float64(max(r, 1.0))) - 20
+        start = math.log(max(r, 1.0))
+        return float(
+            np.exp(first_root(lambda s: profile.log_density(np.exp(s)) - floor, start, 0.5))
+        )
+
+    def _scale(self, r: Array) -> Array:
+        return self.profile.density(r) * (r / self.profile.mass(r)) ** 1.5
+
+    def _reference(self, r: Array) -> Array:
+        """Return the kinetic energy that takes a particle from ``r`` to the edge."""
+        return np.maximum(radial.depth(self.profile, r) - 1 / self.profile.edge, 1e-300)
+
+    def _clipping(self, r: Array, df: Array) -> Clipping | None:
+        (negative,) = np.nonzero(df[:-1] < 0)
+        if not negative.size:
+            return None
+        low, high = np.log(r[negative[-1] : negative[-1] + 2])
+        root = find_root(lambda s: eddington.at_rest_radius(self.profile, np.exp(s)), low, high)
+        radius = np.exp(np.fmin(root, high))
+        return Clipping(float(radius), min(float(self.profile.mass(radius)) / self.mass, 1.0))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return positions and velocities, as an array of shape ``(6, count)``."""
+        out = np.empty((6, count))
+        for start in range(0, count, _BLOCK):
+            block = out[:, start : start + _BLOCK]
+            uniform = rng.random(block.shape)
+            level = np.clip(logit(uniform[0] / self._ceiling), *self._log_radius.x[[0, -1]])
+            log_r = self._log_radius(level)
+            r = np.minimum(np.exp(log_r), self.extent)
+            block[:3] = _isotropic(r, *uniform[2:4])
+            block[3:] = _isotropic(self._speed(r, log_r, uniform[1]), *uniform[4:])
+        return out
+
+    def _speed(self, r: Array, log_r: Array, probability: Array) -> Array:
+        row, down = _locate(np.arcsinh((log_r - self._pivot) / 2), self._stretched)
+        column, along = _locate(logit(probability), _LEVELS)
+        table, corner = self._speeds.ravel(), row * _LEVELS.size + column
+        upper, lower = (
+            table[i] * (1 - along) + table[i + 1] * along for i in (corner, corner + _LEVELS.size)
+        )
+        reference = self._reference(r)
+        kinetic = reference * np.exp(2 * (upper + down * (lower - upper)))
+        return np.sqrt(2 * np.minimum(kinetic, (reference + 1 / self.profile.edge) * (1 - 1e-9)))
+
+
+def _cumulative(values: Array, v: Array) -> Array:
+    return cumulative_trapezoid(values, v, initial=0)
+
+
+def _locate(x: Array, grid: Array) -> tuple[Array, Array]:
+    """Return the cell of an even grid that holds each ``x``, and the fraction of it crossed."""
+    place = np.clip((x - grid[0]) / (grid[1] - grid[0]), 0, grid.size - 1.000001)
+    cell = place.astype(np.intp)
+    return cell, place - cell
+
+
+def _isotropic(length: Array, first: Array, second: Array) -> tuple[Array, Array, Array]:
+    across, angle = 2 * length * np.sqrt(first * (1 - first)), 2 * np.pi * second
+    return across * np.cos(angle), across * np.sin(angle), length * (2 * first - 1)

@@ -1,0 +1,101 @@
+"""The native units, and the one door through which users' numbers come in."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy import constants
+
+from dzprofile.numerics.batch import Array
+
+KPC, MSUN, ONE = u.kpc, u.Msun, u.dimensionless_unscaled
+SPEED = u.km / u.s
+ENERGY = SPEED**2
+DENSITY = MSUN / KPC**3
+SURFACE_DENSITY = MSUN / KPC**2
+LOG_DENSITY = u.dex(DENSITY)
+#: The constant of gravity in kpc (km/s)^2 / Msun.
+G = float(constants.G.to_value(KPC * ENERGY / MSUN))
+
+
+def as_value(value: Any, unit: u.UnitBase, name: str, cosmology: Any = None) -> Array:
+    """Convert an input to floats in ``unit``.
+
+    Bare numbers are taken to be in ``unit``. Quantities, table columns, model parameters and
+    logarithmic units are converted, and with ``cosmology`` so is little h. Masked entries
+    become NaN. The result may share memory with the input.
+    """
+    if type(value) is u.Quantity and value.unit is unit and value.dtype == np.float64:
+        return value.view(np.ndarray)
+    if isinstance(value, float):
+        return np.float64(value)
+    if isinstance(value, list | tuple) and any(hasattr(item, "unit") for item in value):
+        return np.array([as_value(item, unit, name, cosmology) for item in value])
+    given = getattr(value, "unit", None)
+    numbers = _floats(value, name)
+    if given is None:
+        return numbers
+    try:
+        if isinstance(given, u.FunctionUnitBase):
+            numbers, given = given.to(given.physical_unit, numbers), given.physical_unit
+        return numbers * _without_h(given, name, cosmology).to(unit)
+    except u.UnitsError:
+        raise u.UnitConversionError(
+            f"{name} must be in units of {unit.physical_type}"
+            + (f", such as {unit}" if unit != ONE else "")
+            + f"; got {given if given != ONE else 'a dimensionless quantity'}."
+        ) from None
+
+
+def _floats(value: Any, name: str) -> Array:
+    if hasattr(value, "tied"):  # A model's Parameter, whose value drops axes of length one.
+        return np.reshape(value.value, value.shape)
+    mask = getattr(value, "mask", None)
+    try:
+        if value is None or isinstance(value, str | bytes) or np.iscomplexobj(value):
+            raise TypeError
+        numbers = np.asarray(getattr(value, "unmasked", value), dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be real numbers or a Quantity; got {value!r:.60}.") from None
+    return np.where(mask, np.nan, numbers) if isinstance(mask, np.ndarray | np.bool_) else numbers
+
+
+def _without_h(unit: u.UnitBase, name: str, cosmology: Any) -> u.UnitBase:
+    if isinstance(unit, u.UnrecognizedUnit):
+        raise u.UnitsError
+    for base, power in zip(unit.bases, unit.powers, strict=True):
+        if base.name == "littleh":
+            if cosmology is None:
+                raise ValueError(f"{name} is in {unit}: give a cosmology, which sets h.")
+            return unit / base**power * u.Unit(float(cosmology.h) ** power)
+    return unit
+
+
+def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
+    """Attach a unit without copying."""
+    return u.Quantity(np.asarray(values, dtype=float), unit, copy=False, subok=True)
+
+
+def require_range(
+    name: str, values: Array, outside: Array, allowed: str, unit: u.UnitBase = ONE
+) -> None:
+    """Raise, naming the first offending value, if ``outside`` is true anywhere."""
+    count = np.count_nonzero(outside)
+    if count:
+        first = np.broadcast_to(values, np.shape(outside))[outside].flat[0]
+        place = ""
+        if np.size(outside) > 1:
+            index = ", ".join(str(i) for i in np.argwhere(outside)[0])
+            place = f" at index {index}" + (f" (and {count - 1} more)" if count > 1 else "")
+        got = f"{first:g} {unit}".strip()
+        raise ValueError(f"{name} must be {allowed}; got {got}{place}.")
+
+
+def as_positive(
+    value: Any, unit: u.UnitBase, name: str, cosmology: Any = None, *, zero: bool = False
+) -> Array:
+    """Convert like `as_value`, and refuse what is not finite and positive. NaN passes."""
+    numbers = as_value(value, unit, name, cosmology)
+    outside = ((numbers < 0) if zero else (numbers <= 0)) | (numbers == np.inf)
+    require_range(name, numbers, outside, f"finite and {'>=' if zero else '>'} 0", unit)
+    return numbers[()]
