@@ -1,0 +1,1 @@
+"""Astropy models: units and Parameters over `dzprofile.physics`."""

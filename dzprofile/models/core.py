@@ -1,0 +1,281 @@
+"""The state of a halo model: construction, evaluation and astropy's model protocol."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.cosmology import Cosmology
+from astropy.modeling import Fittable1DModel
+
+from dzprofile.models.baryons import to_baryons, to_tracer
+from dzprofile.models.parameters import UNITS, check_allowed, specs
+from dzprofile.models.quantities import DISPERSIONS, QUANTITIES, Halo, dispersion, with_baryons
+from dzprofile.numerics.batch import Array, common_shape
+from dzprofile.physics.profiles.base import Profile
+from dzprofile.relations.mass_definition import (
+    NIHAO_COSMOLOGY,
+    check_cosmology,
+    mean_density,
+    parse_definition,
+    parse_redshift,
+    virial_density,
+    virial_radius,
+)
+from dzprofile.units import KPC, ONE, SPEED, as_positive, as_value, require_range, with_unit
+
+
+class HaloCore(Fittable1DModel):
+    """Parameters and context of a halo. Its quantities are added by subclasses."""
+
+    _profile: ClassVar[type[Profile]]
+    _input_units_allow_dimensionless = True
+    #: What calling the model returns, and the keywords that it is given.
+    _quantity = "density"
+    _quantity_options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed in place)
+    #: The last scalar parameters, and the halo made from them.
+    _memo: tuple[Any, Any] = (None, None)
+
+    def __init__(
+        self,
+        *values: Any,
+        redshift: Any = 0.0,
+        cosmology: Cosmology = NIHAO_COSMOLOGY,
+        mass_definition: Any = "vir",
+        r_vir: Any = None,
+        rho_vir: Any = None,
+        truncated: bool = False,
+        **model_keywords: Any,
+    ) -> None:
+        if not hasattr(self, "_profile"):
+            raise TypeError("HaloModel has no profile of its own; use DekelZhao or another.")
+        if not isinstance(truncated, bool | np.bool_):
+            raise TypeError(f"truncated must be True or False; got {truncated!r}.")
+        self._cosmology, self._redshift = check_cosmology(cosmology), parse_redshift(redshift)
+        self._mass_definition, self._truncated = parse_definition(mass_definition), bool(truncated)
+        numbers = [self._checked(*pair) for pair in zip(self.param_names[:-1], values, strict=True)]
+        if r_vir is not None and rho_vir is not None:
+            raise ValueError("Give r_vir or rho_vir, not both: with m_vir, one sets the other.")
+        if r_vir is not None:
+            radius = as_positive(r_vir, KPC, "r_vir", cosmology)
+            check_broadcast(m_vir=numbers[0], r_vir=radius)
+            rho_vir = mean_density(numbers[0], radius)
+        elif rho_vir is None:
+            rho_vir = virial_density(self._mass_definition, self._redshift, cosmology)
+        numbers.append(self._checked("rho_vir", rho_vir))
+        check_broadcast(
+            **dict(zip(self.param_names, numbers, strict=True)), redshift=self._redshift
+        )
+        if (count := model_keywords.get("n_models")) and count > 1:
+            numbers = [v if np.ndim(v) else np.full(count, v) for v in numbers]
+        super().__init__(
+            *(
+                with_unit(v, UNITS[name]) if name in UNITS else v
+                for name, v in zip(self.param_names, numbers, strict=True)
+            ),
+            **model_keywords,
+        )
+
+    def _checked(self, name: str, value: Any) -> Array:
+        numbers = as_value(value, UNITS.get(name, ONE), name, self._cosmology)
+        check_allowed(specs(self._profile)[self.param_names.index(name)], numbers)
+        return numbers
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.param_names and (parameter := self.__dict__[name]).scale == 1:
+            value = self._checked(name, value)
+            if parameter.unit is not None:
+                value = with_unit(value, UNITS[name])
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_memo"}
+
+    @property
+    def redshift(self) -> Array:
+        """The redshift of the halo. Read-only."""
+        return self._redshift.copy() if np.ndim(self._redshift) else self._redshift
+
+    @property
+    def cosmology(self) -> Cosmology:
+        """The cosmology behind ``rho_vir``, little h and distances. Read-only."""
+        return self._cosmology
+
+    @property
+    def mass_definition(self) -> str:
+        """``"vir"``, or an overdensity such as ``"200c"``. Read-only."""
+        return self._mass_definition
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the halo ends at ``r_vir``. Read-only."""
+        return self._truncated
+
+    def _context(self) -> dict[str, Any]:
+        """Return the keywords that are not Parameters."""
+        names = ("redshift", "cosmology", "mass_definition", "truncated")
+        return {name: getattr(self, name) for name in names}
+
+    def _native(self) -> list[Array]:
+        state = self.__dict__
+        return [state[name].native() for name in self.param_names]
+
+    def _make_halo(self, m_vir: Array, *rest: Array) -> Halo:
+        profile = self._profile(*rest[:-1], edge=1.0 if self._truncated else np.inf)
+        return Halo(profile, m_vir, virial_radius(m_vir, rest[-1]))
+
+    def _halo(self) -> Halo:
+        """Return the halo that the Parameters describe at this moment."""
+        values = self._native()
+        scalar = np.ndarray not in map(type, values)
+        known, halo = self._memo
+        if not (scalar and values == known):
+            for spec, value in zip(specs(self._profile), values, strict=True):
+                check_allowed(spec, value)
+            halo = self._make_halo(*values)
+            if scalar:
+                self.__dict__["_memo"] = values, halo
+        return halo
+
+    def _radius(self, r: Any) -> Array:
+        r = as_value(r, KPC, "The radius", self._cosmology)
+        if not np.minimum.reduce(r, None, initial=0.0) == 0:
+            require_range("The radius", r, r < 0, ">= 0", KPC)
+        return r
+
+    def _compute(
+        self,
+        name: str,
+        halo: Halo,
+        r: Array,
+        beta: Any = 0.0,
+        baryons: Any = None,
+        tracer: Any = None,
+        aperture: bool = False,
+    ) -> Array:
+        """Return a quantity in its native unit, at radii in kpc."""
+        if halo.profile.shape or halo.r_vir.ndim:
+            check_broadcast(**{"the haloes": halo, "the radii": r})
+        with np.errstate(all="ignore"):
+            if name in DISPERSIONS:
+                beta = as_value(beta, ONE, "beta")[()]
+                require_range("beta", beta, (beta > 1) | (beta == -np.inf), "finite and <= 1")
+                name = "aperture_velocity_dispersion" if aperture else name
+                return dispersion(name, halo, r, beta, to_baryons(baryons), to_tracer(tracer))
+            if baryons is None:
+                return QUANTITIES[name](halo, r)
+            return with_baryons(name, halo, r, to_baryons(baryons))
+
+    def _of_radius(self, name: str, r: Any, **options: Any) -> u.Quantity:
+        return with_unit(
+            self._compute(name, self._halo(), self._radius(r), **options), unit_of(name)
+        )
+
+    def _derived(self, function: Callable[[Halo], Array], unit: u.UnitBase) -> u.Quantity:
+        """Return a property of the halo, with one element for each halo."""
+        halo = self._halo()
+        with np.errstate(all="ignore"):
+            return with_unit(function(halo) + np.zeros(common_shape(tuple(halo))), unit)
+
+    def __call__(self, *inputs: Any, **keywords: Any) -> u.Quantity:
+        """Return the density at a radius, or the quantity that was chosen with ``as_model``."""
+        if not self._has_native_units():
+            return super().__call__(*inputs, **keywords)
+        if len(inputs) == 1 and not keywords and self._n_models == 1:
+            return self._of_radius(self._quantity, inputs[0], **self._quantity_options)
+        if not keywords.get("equivalencies"):
+            inputs = tuple(with_unit(self._radius(r), KPC) for r in inputs)
+        return super().__call__(*inputs, **keywords)
+
+    def _has_native_units(self) -> bool:
+        return self.__dict__["m_vir"].unit is not None
+
+    @property
+    def input_units(self) -> dict[str, u.UnitBase] | None:
+        """The unit to which astropy converts radii."""
+        return {self.inputs[0]: KPC} if self._has_native_units() else None
+
+    def evaluate(self, r: Any, *parameters: Any) -> Any:
+        """Evaluate at the given parameters: Quantities, or bare numbers in Msun and kpc."""
+        values = [
+            as_value(value, UNITS.get(name, ONE), name, self._cosmology)[()]
+            * self.__dict__[name].scale
+            for name, value in zip(self.param_names, parameters, strict=True)
+        ]
+        if np.size(r) > 1:  # Astropy hands over scalars as arrays of one, which bar interpolation.
+            values = [v.reshape(())[()] if v.shape == (1,) else v for v in values]
+        with np.errstate(all="ignore"):
+            halo = self._make_halo(*values)
+        y = self._compute(self._quantity, halo, self._radius(r), **self._quantity_options)
+        has_unit = isinstance(parameters[0], u.Quantity)
+        return with_unit(y, unit_of(self._quantity)) if has_unit else y
+
+    def _rebuilt(self, values: dict[str, Array], **context: Any) -> Self:
+        """Return a copy with other values, which may have other shapes, and other context."""
+        new = self.copy()
+        vars(new).update({f"_{name}": value for name, value in context.items()})
+        for name, value in values.items():
+            getattr(new, name).value = value
+        for name in new.param_names:
+            getattr(new, name).std = None
+        new._cov_matrix = new._stds = None
+        new._initialize_slices()
+        return new
+
+    def _shown(self) -> dict[str, Any]:
+        shown = {"redshift": self._redshift} if np.any(self._redshift) else {}
+        if self._cosmology != NIHAO_COSMOLOGY:
+            shown["cosmology"] = self._cosmology.name or self._cosmology
+        for name, default in [
+            ("mass_definition", "vir"),
+            ("truncated", False),
+            ("quantity", "density"),
+        ]:
+            if (value := getattr(self, f"_{name}")) != default:
+                shown[name] = value
+        return shown
+
+    def __repr__(self) -> str:
+        return self._format_repr(kwargs=self._shown())
+
+    def __str__(self) -> str:
+        return self._format_str(keywords=list(self._shown().items()))
+
+
+def unit_of(quantity: str) -> u.UnitBase:
+    """Return the native unit of a function of radius."""
+    return SPEED if quantity in DISPERSIONS else QUANTITIES[quantity].unit
+
+
+def check_broadcast(**arrays: Any) -> None:
+    """Raise, naming the shapes, unless the arrays broadcast together."""
+    shapes = {
+        name: common_shape(tuple(v) if isinstance(v, tuple) else (v,)) for name, v in arrays.items()
+    }
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(
+            f"These shapes do not broadcast: {listed}. For a grid, give N haloes the shape (N, 1)."
+        ) from None
+
+
+def constructor(profile: type[Profile]) -> Callable[..., None]:
+    """Return an ``__init__`` whose signature names the profile's parameters."""
+    self, _, *keywords = inspect.signature(HaloCore.__init__).parameters.values()
+    names = [spec.name for spec in specs(profile)[:-1]]
+    leading = [inspect.Parameter(name, self.kind) for name in names]
+    bare = [keyword.replace(annotation=keyword.empty) for keyword in keywords]
+    signature = inspect.Signature([self, *leading, *bare])
+
+    def __init__(self: HaloCore, *args: Any, **kwargs: Any) -> None:  # noqa: N807
+        try:
+            bound = signature.bind(self, *args, **kwargs)
+        except TypeError as error:
+            raise TypeError(f"{type(self).__name__}({', '.join(names)}): {error}") from None
+        HaloCore.__init__(*bound.args, **bound.kwargs)
+
+    __init__.__signature__ = signature  # type: ignore[attr-defined]
+    return __init__

@@ -1,0 +1,259 @@
+"""`halo_from_masses`: steps (i) to (vii) of Sect. 4.1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy.cosmology import Cosmology
+
+from dzprofile.exceptions import ExtrapolationWarning, warn
+from dzprofile.models.core import check_broadcast
+from dzprofile.models.halo import HaloModel, no_such_halo
+from dzprofile.models.registry import find_model, find_recipe
+from dzprofile.numerics.batch import CACHE_BLOCK, Array, common_shape
+from dzprofile.physics.profiles.base import R1, Profile
+from dzprofile.relations import abundance_matching as matching
+from dzprofile.relations.mass_definition import (
+    NIHAO_COSMOLOGY,
+    Boundaries,
+    check_cosmology,
+    contrasts,
+    parse_definition,
+    parse_redshift,
+)
+from dzprofile.relations.recipe import Recipe
+from dzprofile.units import MSUN, ONE, as_positive, as_value, require_range, with_unit
+
+_MAX_DRAWS = 300
+
+
+def halo_from_masses(
+    m_star: Any = None,
+    m_vir: Any = None,
+    *,
+    profile: Any = "dz",
+    s1: Any = None,
+    c2: Any = None,
+    prescription: Any = "ratio_dmo",
+    abundance_matching: Any = "behroozi13",
+    scatter: bool = False,
+    rng: Any = None,
+    on_invalid: str = "raise",
+    redshift: Any = 0.0,
+    cosmology: Cosmology = NIHAO_COSMOLOGY,
+    mass_definition: Any = "vir",
+    **keywords: Any,
+) -> HaloModel:
+    """Build the halo that the baryons of a galaxy would leave (Sect. 4.1).
+
+    Parameters
+    ----------
+    m_star, m_vir : `~astropy.units.Quantity` ['mass'], optional
+        Stellar and halo masses, as scalars or catalogues. Bare numbers are in Msun. If one is
+        missing it comes from abundance matching.
+    profile : str or class, optional
+        ``"dz"`` (or ``"gnfw"``) takes the paper's ``s1`` and ``c2``; ``"dc14"`` the shape of
+        Di Cintio et al. (2014); ``"nfw"`` and ``"einasto"`` that of Dutton & Maccio (2014),
+        which knows no baryons.
+    s1, c2 : array-like, optional
+        Use this value in place of the prescribed one. It refers to the halo's own ``r_vir``.
+    prescription : str, tuple or `Prescription`, optional
+        The rows of Table 1: ``"ratio_dmo"`` (Eqs. 45 and 47 to 49), ``"ratio"``, ``"m_star"``
+        or ``"m_vir"``; a pair of these for ``s1`` and ``c2``; or one from `fit_prescription`.
+    abundance_matching : str or callable, optional
+        ``"behroozi13"``, ``"behroozi19"``, ``"moster13"``, ``"rodriguez-puebla17"``, or a
+        rising function from ``m_vir`` (a Quantity) to the stellar mass.
+    scatter : bool, optional
+        Draw each halo with the scatter of the relations. A draw that is no halo is redrawn.
+    rng : int or `numpy.random.Generator`, optional
+        The seed for ``scatter``.
+    on_invalid : {"raise", "nan"}, optional
+        What to do where the prescription gives an ``s1`` and a ``c2`` that no halo has.
+    redshift, cosmology, mass_definition, **keywords
+        As for `HaloModel`. Each relation is evaluated at the halo's mass in that relation's
+        own definition, found through the halo's own profile.
+
+    Returns
+    -------
+    HaloModel
+        With the stellar mass in ``meta["m_star"]``, if one was given or needed.
+
+    Warns
+    -----
+    ExtrapolationWarning
+        Once, if any halo is outside the range where the prescription was calibrated.
+
+    Examples
+    --------
+    >>> from dzprofile import halo_from_masses
+    >>> halo = halo_from_masses(m_star=1e9, m_vir=2e11)
+    >>> print(f"s1 = {halo.s1:.4f}, c2 = {halo.c2:.3f}")
+    s1 = 0.6866, c2 = 10.289
+    """
+    if m_star is None and m_vir is None:
+        raise TypeError("halo_from_masses needs m_star, m_vir or both.")
+    if on_invalid not in ("raise", "nan"):
+        raise ValueError(f"on_invalid must be 'raise' or 'nan'; got {on_invalid!r}.")
+    cosmology, definition = check_cosmology(cosmology), parse_definition(mass_definition)
+    given = {"redshift": parse_redshift(redshift)}
+    if m_star is not None:
+        given["m_star"] = as_positive(m_star, MSUN, "m_star", cosmology, zero=m_vir is not None)
+    if m_vir is not None:
+        given["m_vir"] = as_positive(m_vir, MSUN, "m_vir", cosmology)
+    if s1 is not None:
+        given["s1"] = as_value(s1, ONE, "s1")[()]
+    if c2 is not None:
+        given["c2"] = as_positive(c2, ONE, "c2")
+    check_broadcast(**given)
+
+    model = find_model(profile)
+    recipe = find_recipe(profile, prescription, definition, ())
+    relation = matching.find_matching(abundance_matching, definition)
+    matched = m_vir is None or (m_star is None and recipe.needs_stars)
+    needed = {recipe.definition, *[relation.definition] * matched}
+    given |= contrasts(needed, definition, given["redshift"], cosmology)
+    builder = _Builder(model, recipe, relation if matched else None, needed - {definition})
+    builder.check(given)
+    with np.errstate(all="ignore"):
+        found = builder.catalogue(given, np.random.default_rng(rng) if scatter else None)
+        builder.report(given, found, on_invalid)
+    shape = [found[spec.name] for spec in model._profile.parameters]
+    context = {"redshift": given["redshift"], "cosmology": cosmology, "mass_definition": definition}
+    halo = model(found["m_vir"], *shape, **context, **keywords)
+    if m_star is not None or matched:
+        stars = found["m_star"] if m_star is None else np.array(given["m_star"])
+        halo.meta["m_star"] = with_unit(stars, MSUN)
+    return halo
+
+
+@dataclass(frozen=True)
+class _Builder:
+    """The relations of one call. Its inputs and outputs are dictionaries of bare arrays."""
+
+    model: type[HaloModel]
+    recipe: Recipe
+    relation: matching.AbundanceMatching | None
+    other_definitions: set[str]
+
+    def _prescribed(self, given: dict[str, Array]) -> list[str]:
+        replaced = {*given, *[self.model._profile.slope_parameter] * ("s1" in given)}
+        return [name for name in self.recipe.names if name not in replaced]
+
+    def check(self, given: dict[str, Array]) -> None:
+        """Raise unless the prescription and the overrides set each parameter once."""
+        kind = self.model._profile
+        named = {*self._prescribed(given), *({"s1", "c2"} & set(given))}
+        covered = [{"s1": kind.slope_parameter, "c2": "c"}.get(name, name) for name in named]
+        if sorted(covered) != sorted(spec.name for spec in kind.parameters):
+            raise ValueError(
+                f"{' and '.join(sorted(named))} do not describe a {self.model.__name__} halo. "
+                "There are prescriptions for profile='dz', 'gnfw', 'dc14', 'nfw' and 'einasto'."
+            )
+
+    def catalogue(self, given: dict[str, Array], rng: Any) -> dict[str, Array]:
+        """Return the masses and shape of every halo, redrawing those that are no halo."""
+        shape = common_shape(tuple(given.values()))
+        flat = {k: np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for k, v in given.items()}
+        size = int(np.prod(shape))
+        found = self._in_blocks(flat, size, rng)
+        todo = np.flatnonzero(~np.isnan(sum(flat.values()) + np.zeros(size))) if rng else ()
+        for _ in range(_MAX_DRAWS if rng else 0):
+            todo = todo[np.isnan(found["c"][todo])]
+            if not todo.size:
+                break
+            for name, value in self._in_blocks(_take(flat, todo), todo.size, rng).items():
+                found[name][todo] = value
+        return {name: value.reshape(shape) for name, value in found.items()}
+
+    def _in_blocks(self, given: dict[str, Array], size: int, rng: Any) -> dict[str, Array]:
+        given = dict(given)
+        if rng:
+            draws = rng.standard_normal((1 + len(self.recipe.names), size))
+            given |= {
+                f"draw {k}": v for k, v in zip(("mass", *self.recipe.names), draws, strict=True)
+            }
+        if self.relation and "m_vir" not in given:
+            # One inversion for the whole catalogue shares its interpolation.
+            m_star = given["m_star"] * 10 ** (-matching.SCATTER * given.get("draw mass", 0.0))
+            given["matched"] = self.relation.halo_mass(m_star, given["redshift"])
+        found: dict[str, Array] = {}
+        for start in range(0, max(size, 1), CACHE_BLOCK):
+            rows = slice(start, start + CACHE_BLOCK)
+            for name, value in self._haloes(_take(given, rows)).items():
+                if name not in found:
+                    found[name] = np.empty(size)
+                found[name][rows] = value
+        return found
+
+    def _haloes(self, given: dict[str, Array]) -> dict[str, Array]:
+        bounds = Boundaries({name: given[name] for name in self.other_definitions})
+        found: dict[str, Array] = {}
+
+        def build() -> Profile:
+            found.update(self._masses(given, bounds))
+            named, r1 = self._shape(given, found, bounds)
+            return self.model._profile.from_named(named, r1)
+
+        values = bounds.settle(build).values
+        lost = 0 * sum(values.values())
+        found["m_recipe"] = found["m_vir"] * bounds.mass(self.recipe.definition)
+        return found | {name: value + lost for name, value in values.items()}
+
+    def _masses(self, given: dict[str, Array], bounds: Boundaries) -> dict[str, Array]:
+        m_star, m_vir = given.get("m_star", 0.0), given.get("m_vir")
+        if self.relation and m_vir is None:
+            m_vir = given["matched"] / bounds.mass(self.relation.definition)
+        elif self.relation:
+            m_halo = m_vir * bounds.mass(self.relation.definition)
+            m_star = self.relation.stellar_mass(m_halo, given["redshift"])
+            m_star = m_star * 10 ** (matching.SCATTER * given.get("draw mass", 0.0))
+        return {"m_star": m_star, "m_vir": m_vir}
+
+    def _shape(
+        self, given: dict[str, Array], masses: dict[str, Array], bounds: Boundaries
+    ) -> tuple[dict[str, Array], Array]:
+        """Return the named shape parameters, and the radius at which their s1 is taken."""
+        recipe, radius = self.recipe, bounds.radius(self.recipe.definition)
+        m_halo = masses["m_vir"] * bounds.mass(recipe.definition)
+        named = {name: given[name] for name in ("s1", "c2") if name in given}
+        for name in self._prescribed(given):
+            value = recipe.value(name, masses["m_star"], m_halo, given["redshift"])
+            if f"draw {name}" in given:
+                offset = recipe.scatter(name, m_halo) * given[f"draw {name}"]
+                value = value * 10**offset if recipe.scatter_in_dex else value + offset
+                value = np.where(value > 0, value, np.nan)
+            named[name] = value / radius if name == "c2" else value
+        return named, R1 if "s1" in given else R1 * radius
+
+    def report(self, given: dict[str, Array], found: dict[str, Array], on_invalid: str) -> None:
+        """Raise for haloes that do not exist, and warn of those that are extrapolated."""
+        if on_invalid == "raise" and np.isnan(found["c"]).any():
+            lost = np.isnan(found["c"]) & ~np.isnan(sum(given.values()))
+            if "m_vir" not in given:
+                unmatched = lost & np.isnan(found["m_vir"])
+                allowed = "a mass that the abundance matching relation reaches"
+                require_range("m_star", given["m_star"], unmatched, allowed, MSUN)
+            if lost.any():
+                raise ValueError(self._explain(given, found, lost))
+        if self._prescribed(given):
+            ways = self.recipe.extrapolated(found["m_star"], found["m_recipe"], given["redshift"])
+            if reasons := [reason for reason, where in ways.items() if np.any(where)]:
+                warn(f"Extrapolating: {'; '.join(reasons)}.", ExtrapolationWarning)
+
+    def _explain(self, given: dict[str, Array], found: dict[str, Array], lost: Array) -> str:
+        given, found = (
+            {name: np.broadcast_to(value, lost.shape)[lost][0] for name, value in source.items()}
+            for source in (given, found)
+        )
+        named, _ = self._shape(given, found | {"m_vir": found["m_recipe"]}, Boundaries({}))
+        count = f" ({lost.sum()} of {lost.size} haloes)" if lost.size > 1 else ""
+        return (
+            f"The prescription has no halo for m_star={found['m_star']:.3g} and "
+            f"m_vir={found['m_vir']:.3g} Msun, a ratio of {found['m_star'] / found['m_vir']:.3g}"
+            f"{count}. {no_such_halo(self.model, named)} Set s1= or c2= yourself, or pass "
+            "on_invalid='nan'."
+        )
+
+
+def _take(values: dict[str, Array], rows: Any) -> dict[str, Array]:
+    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}

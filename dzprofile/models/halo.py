@@ -1,0 +1,210 @@
+"""`HaloModel`, which every profile inherits, and its conversions to other forms."""
+
+import inspect
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from dzprofile.exceptions import warn
+from dzprofile.models.dynamics import Dynamics
+from dzprofile.models.parameters import check_allowed
+from dzprofile.models.projected import ProjectedQuantities
+from dzprofile.models.quantities import QUANTITIES
+from dzprofile.models.radial import RadialQuantities
+from dzprofile.models.stock_fitting import StockFitting
+from dzprofile.numerics.batch import Array
+from dzprofile.physics.profiles.base import R1, Profile
+from dzprofile.relations.mass_definition import parse_definition, virial_density
+from dzprofile.units import ONE, as_positive, as_value
+
+#: Every model by the name that ``profile=`` knows it by.
+PROFILES: dict[str, type["HaloModel"]] = {}
+
+
+class HaloModel(RadialQuantities, Dynamics, ProjectedQuantities, StockFitting):
+    """A spherical halo, as a `~astropy.modeling.Fittable1DModel`. Calling it gives the density.
+
+    Each profile takes ``m_vir``, its shape parameters and ``c``, then the keywords below.
+    Parameters may be arrays, which broadcast with each other and with radii.
+
+    Parameters
+    ----------
+    m_vir : `~astropy.units.Quantity` ['mass']
+        The mass of the profile inside ``r_vir``. Bare numbers are in Msun.
+    redshift : array-like, optional
+    cosmology : `~astropy.cosmology.Cosmology`, optional
+        By default `NIHAO_COSMOLOGY`.
+    mass_definition : str or tuple, optional
+        ``"vir"`` (Bryan & Norman), ``"200c"``, ``"500m"`` and so on, or a tuple such as
+        ``("critical", 200)``. With the redshift and the cosmology it sets ``rho_vir``.
+    r_vir : `~astropy.units.Quantity` ['length'], optional
+        Sets ``rho_vir`` from this radius instead. ``r_vir`` still follows ``m_vir`` afterwards.
+    rho_vir : `~astropy.units.Quantity` ['mass density'], optional
+        Sets the mean density inside ``r_vir`` directly. It is a fixed Parameter.
+    truncated : bool, optional
+        End the halo at ``r_vir``, in every quantity.
+    **model_keywords
+        Astropy's own: ``fixed``, ``tied``, ``bounds``, ``name``, ``meta``, ``n_models``.
+    """
+
+    #: The name of the profile in ``profile=`` and in saved files.
+    profile_name: ClassVar[str]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "profile_name" in vars(cls):
+            PROFILES[cls.profile_name] = cls
+
+    @classmethod
+    def from_s1_c2(cls, m_vir: Any, s1: Any, c2: Any, *, r1: Any = R1, **keywords: Any) -> Self:
+        """Build a halo from its inner slope and concentration (Eqs. 14 and 15).
+
+        Parameters
+        ----------
+        m_vir : `~astropy.units.Quantity` ['mass']
+        s1 : array-like
+            The logarithmic slope at ``r1``.
+        c2 : array-like
+            ``r_vir`` over the radius at which the slope is 2.
+        r1 : array-like, optional
+            Where ``s1`` is taken, as a fraction of ``r_vir``.
+        **keywords
+            Those of the class, and any shape parameters that ``s1`` and ``c2`` leave open.
+
+        Raises
+        ------
+        ValueError
+            If no halo has this pair. The message gives the limit on ``c2``.
+        """
+        kind = cls._profile
+        if kind.slope_parameter == "c":
+            raise TypeError(
+                f"{cls.__name__} has one shape parameter, so s1 and c2 cannot both be set."
+            )
+        named = {"s1": as_value(s1, ONE, "s1")[()], "c2": as_positive(c2, ONE, "c2")}
+        for spec in kind.parameters[:-1]:
+            if spec.name != kind.slope_parameter:
+                if (value := keywords.pop(spec.name, spec.held_at)) is None:
+                    raise TypeError(f"{cls.__name__}.from_s1_c2 also needs {spec.name}=.")
+                named[spec.name] = as_value(value, ONE, spec.name)[()]
+                check_allowed(spec, named[spec.name])
+        profile = solved(cls, named, as_positive(r1, ONE, "r1 (a fraction of r_vir)"))
+        return cls(m_vir, *profile.values.values(), **keywords)
+
+    def as_model(self, quantity: str, **options: Any) -> Self:
+        """Return a copy that evaluates to another quantity, for astropy's fitters.
+
+        Parameters
+        ----------
+        quantity : str
+            The name of any method of a radius, or ``"log_density"``, which is in dex.
+        **options
+            Passed to that method, such as ``beta`` or ``baryons``.
+        """
+        names = [*QUANTITIES, "velocity_dispersion", "los_velocity_dispersion"]
+        if quantity not in names:
+            raise ValueError(f"quantity must be one of {', '.join(names)}; got {quantity!r}.")
+        inspect.signature(getattr(self, quantity, self.density)).bind(1.0, **options)
+        new = self.copy()
+        new._quantity, new._quantity_options = quantity, options
+        return new
+
+    def to_mass_definition(self, mass_definition: Any) -> Self:
+        """Return the same density profile, described in another mass definition.
+
+        ``m_vir``, ``r_vir`` and ``c`` change, and so do ``s1`` and ``c2``, which refer to ``r_vir``.
+
+        Parameters
+        ----------
+        mass_definition : str or tuple
+
+        Warns
+        -----
+        DZProfileWarning
+            If the halo is truncated: its edge moves to the new ``r_vir``.
+        """
+        definition, halo = parse_definition(mass_definition), self._halo()
+        density = virial_density(definition, self._redshift, self.cosmology)
+        contrast = density / self.rho_vir.native()
+        with np.errstate(all="ignore"):
+            radius = halo.profile.radius_at_mean_density(contrast)
+        if np.any(np.isnan(radius) & ~np.isnan(contrast + sum(halo.profile.values.values()))):
+            raise ValueError(
+                f"The mean density of this halo nowhere reaches that of {definition!r}."
+            )
+        if self.truncated and np.any(np.abs(radius - 1) > 1e-12):
+            warn("This halo is truncated, so its edge has moved to the new r_vir.")
+        mass = halo.m_vir * contrast * radius**3
+        values = {"m_vir": mass, "c": halo.profile.c * radius, "rho_vir": density}
+        if len(self) > 1:
+            values["rho_vir"] = density + 0 * mass
+        return self._rebuilt(values, mass_definition=definition)
+
+    def to_galpy(self, ro: Any = 8.0, vo: Any = 220.0) -> Any:
+        """Return the halo as a galpy potential, with physical outputs on.
+
+        Parameters
+        ----------
+        ro : `~astropy.units.Quantity` ['length'], optional
+        vo : `~astropy.units.Quantity` ['speed'], optional
+            galpy's units of length and speed. Bare numbers are in kpc and km/s.
+        """
+        from dzprofile.interop.galpy import to_galpy
+
+        return to_galpy(self._one_halo(), ro, vo)
+
+    def to_gala(self, units: Any = None) -> Any:
+        """Return the halo as a gala potential.
+
+        Parameters
+        ----------
+        units : ``gala.units.UnitSystem``, optional
+            By default gala's galactic units.
+        """
+        from dzprofile.interop.gala import to_gala
+
+        return to_gala(self._one_halo(), units)
+
+    def to_colossus(self) -> Any:
+        """Return the halo as a colossus density profile, in physical kpc/h and Msun/h.
+
+        The h is that of the halo's cosmology, and colossus's current one must share it.
+        """
+        from dzprofile.interop.colossus import to_colossus
+
+        return to_colossus(self._one_halo(), float(self.cosmology.h))
+
+    def _one_halo(self) -> Any:
+        halo = self._halo()
+        if halo.profile.shape or halo.r_vir.ndim:
+            raise ValueError("Other packages take one halo at a time; this model holds an array.")
+        return halo
+
+
+def solved(model: type[HaloModel], named: dict[str, Array], r1: Array = R1) -> Profile:
+    """Return the profile with these named parameters, or raise if there is none."""
+    with np.errstate(all="ignore"):
+        profile = model._profile.from_named(named, r1)
+        lost = np.isnan(sum(profile.values.values())) & ~np.isnan(sum(named.values()) + r1)
+    if np.any(lost):
+        first = {
+            k: np.broadcast_to(v, lost.shape)[lost][0] for k, v in (named | {"r1": r1}).items()
+        }
+        raise ValueError(no_such_halo(model, first, first.pop("r1")))
+    return profile
+
+
+def no_such_halo(model: type[HaloModel], named: dict[str, Array], r1: Array = R1) -> str:
+    """Say why scalar parameters describe no halo."""
+    given = " and ".join(f"{name}={value:.4g}" for name, value in named.items())
+    text = f"No {model.__name__} profile has {given}"
+    if "s1" in named and "c2" in named:
+        with np.errstate(all="ignore"):
+            s1, wall = named["s1"], model._profile.c2_wall(named, r1)
+        if s1 < 2 and named["c2"] >= wall * (1 - 1e-12):
+            return f"{text}: with this slope, c2 must be below {wall:.4g}."
+        if s1 >= 2 and named["c2"] * r1 <= 1:
+            return f"{text}: with c2 below {1 / r1:g}, s1 must be below 2."
+        if s1 > 2 and named["c2"] <= wall < np.inf:
+            return f"{text}: with this slope, c2 must be above {wall:.4g}."
+    return f"{text}."

@@ -1,0 +1,91 @@
+"""The Parameters of a halo model."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Parameter
+
+from dzprofile.numerics.batch import Array, largest, smallest
+from dzprofile.physics.profiles.base import Profile, ShapeParameter
+from dzprofile.units import DENSITY, MSUN, ONE, as_value, require_range
+
+M_VIR = ShapeParameter("m_vir", "Mass inside r_vir", (0, math.inf), (1e8, 1e15))
+RHO_VIR = ShapeParameter("rho_vir", "Mean density inside r_vir", (0, math.inf), (1e3, 1e8))
+UNITS = {"m_vir": MSUN, "rho_vir": DENSITY}
+
+
+def check_allowed(spec: ShapeParameter, value: Array) -> None:
+    """Raise if any value is outside the parameter's range. NaN marks a missing halo."""
+    low, high = spec.allowed
+    least, most = (smallest(value), largest(value)) if np.ndim(value) else (value, value)
+    if least <= low or most >= high:
+        limits = [f"> {low:g}"] * (low > -math.inf)
+        limits += [f"{'<=' if spec.closed else '<'} {high:g}"] * (high < math.inf)
+        allowed = " and ".join(["finite"] * (len(limits) < 2) + limits)
+        require_range(spec.name, value, spec.excludes(value), allowed, UNITS.get(spec.name, ONE))
+
+
+def default_bounds(spec: ShapeParameter) -> tuple[float | None, float | None]:
+    """Return bounds just inside the allowed range, which keep astropy's fitters there."""
+    low, high = spec.allowed
+    margin = 1e-30 if spec.name in UNITS else 1e-8
+    return (
+        low + margin if low > -math.inf else None,
+        high - margin * (not spec.closed) if high < math.inf else None,
+    )
+
+
+class HaloParameter(Parameter):
+    """A Parameter that stays in its native unit, so that its bounds keep their meaning."""
+
+    #: Native units in one bare unit. It differs from 1 only while an astropy fitter is at work.
+    scale = 1.0
+
+    @property
+    def native_unit(self) -> u.UnitBase:
+        """Msun, Msun/kpc^3 or dimensionless."""
+        return UNITS.get(self.name, ONE)
+
+    def native(self) -> Array:
+        """Return the value in the native unit, with its shape."""
+        value, unit = self._value, self._unit
+        if unit is None:
+            return value * self.scale if self.scale != 1 else value[()]
+        if unit is self.native_unit:
+            return value[()]
+        return as_value(value * unit, self.native_unit, self.name)
+
+    def _convert(self, value: Any) -> Array:
+        cosmology = getattr(self.model, "_cosmology", None)
+        return as_value(value, self.native_unit, self.name, cosmology)
+
+    def _set_bounds(self, bounds: tuple[Any, Any]) -> None:
+        Parameter.bounds.fset(self, [b if b is None else float(self._convert(b)) for b in bounds])
+
+    def _set_quantity(self, quantity: u.Quantity) -> None:
+        self.value = self._convert(quantity) / self.scale
+        if self._unit is not None:
+            self._set_unit(self.native_unit, force=True)
+
+    bounds = Parameter.bounds.setter(_set_bounds)
+    quantity = Parameter.quantity.setter(_set_quantity)
+
+
+def specs(profile: type[Profile]) -> tuple[ShapeParameter, ...]:
+    """Return the description of each of a model's parameters, in order."""
+    return (M_VIR, *profile.parameters, RHO_VIR)
+
+
+def halo_parameters(profile: type[Profile]) -> list[HaloParameter]:
+    """Return the Parameters for a model's class body: m_vir, the shape's, and rho_vir."""
+    return [
+        HaloParameter(
+            description=spec.description,
+            unit=UNITS.get(spec.name),
+            fixed=spec is RHO_VIR,
+            bounds=default_bounds(spec),
+        )
+        for spec in specs(profile)
+    ]

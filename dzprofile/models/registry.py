@@ -1,0 +1,50 @@
+"""Profiles by name, and the prescription that goes with each."""
+
+from collections.abc import Collection
+from typing import Any
+
+from dzprofile.models import dekel_zhao  # noqa: F401 (defining a model registers it)
+from dzprofile.models.halo import PROFILES, HaloModel
+from dzprofile.models.profiles import NFW, DoublePowerLaw, Einasto
+from dzprofile.relations.di_cintio import DiCintioRecipe
+from dzprofile.relations.prescription import find_prescription
+from dzprofile.relations.recipe import EinastoRecipe, NFWRecipe, Recipe
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+def is_dc14(profile: Any) -> bool:
+    """Say whether ``profile=`` asks for the double power law with Di Cintio's shape."""
+    return isinstance(profile, str) and _key(profile) == "dc14"
+
+
+def find_model(profile: Any) -> type[HaloModel]:
+    """Return the class that ``profile=`` means: a name, a class name, or the class itself."""
+    if isinstance(profile, type) and issubclass(profile, HaloModel) and profile is not HaloModel:
+        return profile
+    if isinstance(profile, str):
+        if profile in PROFILES:
+            return PROFILES[profile]
+        for name, model in PROFILES.items():
+            if _key(profile) in (_key(name), _key(model.__name__)):
+                return model
+        if is_dc14(profile):
+            return DoublePowerLaw
+    names = ", ".join([*PROFILES, "dc14"])
+    raise ValueError(f"profile must be one of {names}, or a HaloModel class; got {profile!r:.60}.")
+
+
+def find_recipe(
+    profile: Any, prescription: Any, definition: str, wanted: Collection[str]
+) -> Recipe:
+    """Return the prescription for a profile: its own if it has one, and else the paper's."""
+    model = find_model(profile)
+    if is_dc14(profile):
+        return DiCintioRecipe()
+    if model is NFW:
+        return NFWRecipe(definition)
+    if model is Einasto and "s1" not in wanted:
+        return EinastoRecipe()
+    return find_prescription(prescription)

@@ -1,0 +1,141 @@
+"""Spherical-overdensity mass definitions, and passage between them."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from astropy.cosmology import Cosmology, FlatLambdaCDM
+
+from dzprofile.numerics.batch import Array, largest
+from dzprofile.physics.profiles.base import Profile
+from dzprofile.units import DENSITY, ONE, as_positive
+
+#: The cosmology of the simulations behind the prescription (Sect. 3.1).
+NIHAO_COSMOLOGY = FlatLambdaCDM(H0=67.1, Om0=0.3175, name="NIHAO")
+
+
+def parse_definition(definition: Any) -> str:
+    """Return ``"vir"``, or the overdensity followed by ``c`` or ``m``."""
+    text = definition
+    if isinstance(definition, tuple | list) and len(definition) in (1, 2):
+        kind = str(definition[0]).lower()
+        suffix = {"critical": "c", "mean": "m"}.get(kind, "?")
+        text = "vir" if kind == "virial" else f"{definition[-1]}{suffix}"
+    if isinstance(text, str):
+        if text.lower() in ("vir", "virial"):
+            return "vir"
+        match = re.fullmatch(r"(\d+\.?\d*)([cm])", text.lower())
+        if match and float(match[1]) > 0:
+            return f"{float(match[1]):.12g}{match[2]}"
+    raise ValueError(
+        "mass_definition must be 'vir', an overdensity such as '200c' or '500m', or a tuple "
+        f"such as ('critical', 200); got {definition!r}."
+    )
+
+
+def parse_redshift(redshift: Any) -> Array:
+    """Return a redshift as read-only floats."""
+    if str(getattr(redshift, "unit", "")) == "redshift":
+        redshift = redshift.value
+    z = np.array(as_positive(redshift, ONE, "redshift", zero=True))
+    z.flags.writeable = False
+    return z if z.ndim else float(z)
+
+
+def check_cosmology(cosmology: Any) -> Cosmology:
+    """Return ``cosmology`` if it is one."""
+    if not isinstance(cosmology, Cosmology):
+        raise TypeError(f"cosmology must be an astropy Cosmology; got {cosmology!r}.")
+    return cosmology
+
+
+# Cosmologies are immutable but not hashable. Each entry keeps its own alive, so ids stay unique.
+_known: dict[tuple[int, str, float], tuple[Cosmology, float]] = {}
+
+
+def virial_density(definition: str, redshift: Array, cosmology: Cosmology) -> Array:
+    """Return the mean density inside the virial radius, in Msun/kpc^3 (Eq. 50)."""
+    if np.ndim(redshift):
+        return _virial_density(definition, redshift, cosmology)
+    key = (id(cosmology), definition, float(redshift))
+    entry = _known.get(key)
+    if entry is None:
+        if len(_known) > 256:
+            _known.clear()
+        entry = _known[key] = cosmology, _virial_density(definition, redshift, cosmology)
+    return entry[1]
+
+
+def _virial_density(definition: str, redshift: Array, cosmology: Cosmology) -> Array:
+    critical = cosmology.critical_density(redshift).to_value(DENSITY)
+    if definition == "vir":  # Bryan & Norman (1998)
+        x = cosmology.Om(redshift) - 1
+        return (18 * np.pi**2 + 82 * x - 39 * x**2) * critical
+    reference = critical * (cosmology.Om(redshift) if definition.endswith("m") else 1)
+    return float(definition[:-1]) * reference
+
+
+def virial_radius(m_vir: Array, rho_vir: Array) -> Array:
+    """Return the radius of the sphere with this mass and mean density."""
+    return np.cbrt(m_vir / rho_vir * (3 / (4 * np.pi)))
+
+
+def mean_density(m_vir: Array, r_vir: Array) -> Array:
+    """Return the mean density of the sphere with this mass and radius."""
+    return m_vir / (r_vir * r_vir * r_vir) * (3 / (4 * np.pi))
+
+
+def contrasts(
+    others: set[str], definition: str, redshift: Array, cosmology: Cosmology
+) -> dict[str, Array]:
+    """Return the density of each other definition over that of ``definition``."""
+    return {
+        other: virial_density(other, redshift, cosmology)
+        / virial_density(definition, redshift, cosmology)
+        for other in sorted(others - {definition})
+    }
+
+
+class Boundaries:
+    """A halo's radius and mass in other definitions, over those in its own.
+
+    They depend on its shape, which the relations set from those very masses; `settle` finds
+    the halo that agrees with itself.
+    """
+
+    def __init__(self, contrast: Mapping[str, Array]) -> None:
+        self._contrast = contrast
+        self._radius = {name: value**-0.4 for name, value in contrast.items()}
+
+    def radius(self, definition: str) -> Array:
+        """Return the radius in ``definition`` over the halo's own."""
+        return self._radius.get(definition, 1.0)
+
+    def mass(self, definition: str) -> Array:
+        """Return the mass in ``definition`` over the halo's own."""
+        if definition not in self._contrast:
+            return 1.0
+        return self._contrast[definition] * self._radius[definition] ** 3
+
+    def settle(self, build: Callable[[], Profile]) -> Profile:
+        """Call ``build``, which reads these boundaries, until its profile has them."""
+        profile = build()
+        if not self._contrast:
+            return profile
+        for _ in range(80):
+            change = sum(self._step(name, profile) for name in self._contrast)
+            profile = build()
+            if largest(change) < 1e-13:
+                return profile
+        lost = np.where(change < 1e-10, 0.0, np.nan)
+        return type(profile)(*(v + lost for v in profile.values.values()), edge=profile.edge)
+
+    def _step(self, name: str, profile: Profile) -> Array:
+        r, contrast = self._radius[name], self._contrast[name]
+        mean = profile.mass(r) / r**3
+        step = np.log(mean / contrast) / (3 - 4 * np.pi * profile.density(r) / mean)
+        # The prescription gives out as the halo turns isothermal, so that is the best guess there.
+        new = np.where(np.isnan(step), contrast**-0.5, r * np.exp(np.clip(step, -0.5, 0.5)))
+        self._radius[name] = new[()]
+        return np.abs(new / r - 1)

@@ -1,0 +1,69 @@
+"""What all prescriptions share: a halo's shape from its masses."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from dzprofile.numerics.batch import Array
+from dzprofile.relations import concentration
+
+
+class Recipe(ABC):
+    """Shape parameters as functions of the stellar mass, the halo mass and the redshift."""
+
+    #: The definition of the halo mass that it takes, and of the r_vir in its s1 and c2.
+    definition: str = "vir"
+    #: The parameters that it gives.
+    names: ClassVar[tuple[str, ...]]
+    needs_stars: ClassVar[bool] = True
+    #: Whether `scatter` is in dex, rather than in the parameter's own unit.
+    scatter_in_dex: ClassVar[bool] = True
+
+    @abstractmethod
+    def value(self, name: str, m_star: Array, m_halo: Array, redshift: Array) -> Array:
+        """Return the typical value of one parameter. Masses are in Msun."""
+
+    def scatter(self, name: str, m_halo: Array) -> Array:
+        """Return the standard deviation of one parameter about `value`."""
+        return concentration.SCATTER if name == "c2" else 0.0
+
+    @abstractmethod
+    def extrapolated(self, m_star: Array, m_halo: Array, redshift: Array) -> dict[str, Array]:
+        """Return each way of leaving the calibrated range, and where it happens."""
+
+    def least_halo_mass(self, m_star: Array) -> Array:
+        """Return the halo mass below which the prescribed ``s1`` would pass 2."""
+        return 0.0
+
+
+class _DarkMatterOnly(Recipe):
+    needs_stars = False
+
+    def extrapolated(self, m_star: Array, m_halo: Array, redshift: Array) -> dict[str, Array]:
+        return {
+            "Dutton & Maccio (2014) is calibrated above 1e10 Msun/h": m_halo < 1e10 / 0.671,
+            "Dutton & Maccio (2014) is calibrated up to redshift 5": redshift > 5,
+        }
+
+
+class NFWRecipe(_DarkMatterOnly):
+    """The NFW concentration of Dutton & Maccio (2014), by their 200c fit if that is wanted."""
+
+    names = ("c2",)
+
+    def __init__(self, definition: str) -> None:
+        self.definition = "200c" if definition == "200c" else "vir"
+
+    def value(self, name: str, m_star: Array, m_halo: Array, redshift: Array) -> Array:
+        return concentration.concentration(m_halo, redshift, "nfw", self.definition)
+
+
+class EinastoRecipe(_DarkMatterOnly):
+    """The Einasto index and concentration of Dutton & Maccio (2014)."""
+
+    names = ("alpha", "c2")
+    definition = "200c"
+
+    def value(self, name: str, m_star: Array, m_halo: Array, redshift: Array) -> Array:
+        if name == "alpha":
+            return concentration.einasto_alpha(m_halo, redshift)
+        return concentration.concentration(m_halo, redshift, "einasto", "200c")
