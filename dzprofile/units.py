@@ -5,6 +5,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy import constants
+from astropy.cosmology.units import littleh
 
 from dzprofile.numerics.batch import Array
 
@@ -38,7 +39,13 @@ def as_value(value: Any, unit: u.UnitBase, name: str, cosmology: Any = None) -> 
     try:
         if isinstance(given, u.FunctionUnitBase):
             numbers, given = given.to(given.physical_unit, numbers), given.physical_unit
-        return numbers * _without_h(given, name, cosmology).to(unit)
+        if isinstance(given, u.UnrecognizedUnit):
+            raise u.UnitsError
+        if (power := little_h_power(given)) and not little_h_power(unit):
+            if cosmology is None:
+                raise ValueError(f"{name} is in {given}: give a cosmology, which sets h.")
+            return numbers * (given / littleh**power).to(unit) * float(cosmology.h) ** power
+        return numbers * given.to(unit)
     except u.UnitsError:
         raise u.UnitConversionError(
             f"{name} must be in units of {unit.physical_type}"
@@ -58,17 +65,6 @@ def _floats(value: Any, name: str) -> Array:
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be real numbers or a Quantity; got {value!r:.60}.") from None
     return np.where(mask, np.nan, numbers) if isinstance(mask, np.ndarray | np.bool_) else numbers
-
-
-def _without_h(unit: u.UnitBase, name: str, cosmology: Any) -> u.UnitBase:
-    if isinstance(unit, u.UnrecognizedUnit):
-        raise u.UnitsError
-    for base, power in zip(unit.bases, unit.powers, strict=True):
-        if base.name == "littleh":
-            if cosmology is None:
-                raise ValueError(f"{name} is in {unit}: give a cosmology, which sets h.")
-            return unit / base**power * u.Unit(float(cosmology.h) ** power)
-    return unit
 
 
 def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
@@ -99,3 +95,17 @@ def as_positive(
     outside = ((numbers < 0) if zero else (numbers <= 0)) | (numbers == np.inf)
     require_range(name, numbers, outside, f"finite and {'>=' if zero else '>'} 0", unit)
     return numbers[()]
+
+
+def little_h_power(unit: Any) -> float:
+    """Return the power of little h in a unit."""
+    unit = getattr(unit, "physical_unit", unit)
+    pairs = zip(getattr(unit, "bases", ()), getattr(unit, "powers", ()), strict=True)
+    return next((power for base, power in pairs if base.name == "littleh"), 0)
+
+
+def keep_little_h(value: Any, unit: u.UnitBase, name: str) -> u.Quantity:
+    """Return a copy in ``unit``, times any power of little h, which a cosmology will settle."""
+    if power := little_h_power(getattr(value, "unit", None)):
+        unit = unit * littleh**power
+    return with_unit(np.array(as_value(value, unit, name)), unit)

@@ -1,0 +1,77 @@
+"""Tables with one row for each object: the SPARC galaxy table, or a list of haloes."""
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import astropy.units as u
+import numpy as np
+
+from dzprofile.data.columns import NAME_COLUMNS
+from dzprofile.data.containers import Measurements
+from dzprofile.data.headers import key, read_unit, split_heading
+from dzprofile.data.tables import FileOptions, read_table
+
+Data = TypeVar("Data", bound=Measurements)
+
+_COLUMNS = {
+    alias: (name, unit)
+    for name, aliases, unit in [
+        ("distance", "d distance", u.Mpc),
+        ("distance_error", "ed distanceerror", u.Mpc),
+        ("inclination", "inc inclination", u.deg),
+        ("inclination_error", "einc inclinationerror", u.deg),
+        ("luminosity", "l luminosity", u.Lsun),
+        ("m_star", "mstar", u.Msun),
+        ("m_vir", "mvir", u.Msun),
+        ("r_vir", "rvir", u.kpc),
+    ]
+    for alias in aliases.split()
+}
+
+
+def with_catalogue(objects: dict[str, Data], table: Any) -> dict[str, Data]:
+    """Return the objects with what ``table`` knows of each. Other entries pass through."""
+    raw = read_table(table, lambda name: key(name) in (*_COLUMNS, *NAME_COLUMNS), FileOptions())
+    headings = [split_heading(name) for name in raw.names]
+    keys = [key(name) for name, _ in headings]
+    named = [keys.index(name) for name in NAME_COLUMNS if name in keys]
+    columns, assumed = {}, {}
+    for index, alias in enumerate(keys):
+        if alias in _COLUMNS:
+            name, default = _COLUMNS[alias]
+            # In L[3.6] the bracket is a band, not a unit.
+            stated = raw.units[index] or (headings[index][1] if alias != "l" else None)
+            columns[name] = raw.numbers(index) * (read_unit(stated) if stated else default)
+            assumed[name] = () if stated else (f"units assumed: {name} in {default}",)
+    if not named or not columns:
+        raise ValueError(
+            f"{raw.label} is no table of objects: it needs a column of names ({NAME_COLUMNS[0]}), "
+            f"and one of {', '.join(sorted({name for name, _ in _COLUMNS.values()}))}."
+        )
+    names = raw.text(named[0])
+    row_of = {name: row for row, name in enumerate(names)}
+    if len(row_of) < len(names):
+        twice = next(row for row, name in enumerate(names) if row_of[name] != row)
+        raise ValueError(f"{raw.place(twice)}: {names[twice]!r} is listed more than once.")
+
+    def informed(name: str, item: Any) -> Any:
+        if not isinstance(item, Measurements):
+            return item
+        data: Any = item
+        if name not in row_of:
+            return replace(data, notes=(*item.notes, "not in the table of objects"))
+        wanted = [field.name for field in fields(data) if field.name in columns]
+        facts = {
+            k: columns[k][row_of[name]] for k in wanted if np.isfinite(columns[k][row_of[name]])
+        }
+        notes = tuple(note for k in facts for note in assumed[k])
+        own = getattr(item, "distance", None)
+        if own is not None and abs(facts.get("distance", own) / own - 1) > 0.01:
+            # The radii and the baryon curves were worked out for the file's distance.
+            notes += (f"kept the file's distance of {own:.4g}, not the table's",)
+            if "luminosity" in facts:
+                facts["luminosity"] = facts["luminosity"] * (own / facts["distance"]).to(u.one) ** 2
+            facts["distance"] = own
+        return replace(data, **facts, notes=(*item.notes, *notes))
+
+    return {name: informed(name, item) for name, item in objects.items()}

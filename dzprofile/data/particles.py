@@ -1,0 +1,199 @@
+"""A density profile from the particles of a simulation (Sect. 3.2)."""
+
+from typing import Any
+
+import numpy as np
+from astropy.cosmology import Cosmology
+from astropy.table import Table
+from astropy.units import Quantity
+
+from dzprofile.data.containers import DensityProfile
+from dzprofile.numerics.batch import Array
+from dzprofile.relations.mass_definition import (
+    NIHAO_COSMOLOGY,
+    parse_definition,
+    parse_redshift,
+    virial_density,
+    virial_radius,
+)
+from dzprofile.units import DENSITY, KPC, MSUN, as_positive, as_value, with_unit
+
+_BLOCK = 50_000
+
+
+def _particles(positions: Any, masses: Any, cosmology: Cosmology) -> tuple[Array, Array]:
+    if isinstance(positions, Table):
+        masses = positions["mass"] if masses is None and "mass" in positions.colnames else masses
+        xyz = np.stack([as_value(positions[k], KPC, k, cosmology) for k in "xyz"], axis=1)
+    else:
+        xyz = as_value(positions, KPC, "positions", cosmology)
+    if xyz.ndim != 2 or xyz.shape[1] != 3 or not len(xyz):
+        raise ValueError(f"positions must have the shape (N, 3); got {xyz.shape}.")
+    if masses is None:
+        raise TypeError("Give masses: one for all the particles, or one for each.")
+    mass = as_positive(masses, MSUN, "masses", cosmology)
+    if np.ndim(mass) and mass.shape != (len(xyz),):
+        raise ValueError(f"There are {len(xyz)} positions, but masses has the shape {mass.shape}.")
+    if not np.isfinite(xyz.sum() + mass.sum()):
+        raise ValueError("positions and masses must be finite, with nothing masked.")
+    return xyz, np.broadcast_to(mass, len(xyz))
+
+
+def _offsets(xyz: Array, center: Array, box: Array | None) -> Array:
+    offsets = xyz - center
+    return offsets if box is None else offsets - box * np.rint(offsets / box)
+
+
+def _squared_distances(xyz: Array, center: Array, box: Array | None) -> Array:
+    out = np.empty(len(xyz))
+    for start in range(0, len(xyz), _BLOCK):
+        offsets = _offsets(xyz[start : start + _BLOCK], center, box)
+        out[start : start + _BLOCK] = np.einsum("ij,ij->i", offsets, offsets)
+    return out
+
+
+def _shrink(xyz: Array, mass: Array, box: Array | None) -> Array:
+    """Follow the centre of mass of ever smaller spheres (Power et al. 2003)."""
+    if box is None:
+        center = np.average(xyz, axis=0, weights=mass)
+    else:  # The mean direction on each periodic axis, which a subsample gives well enough.
+        step = max(len(xyz) // 100_000, 1)
+        phase = mass[::step] @ np.exp(2j * np.pi * xyz[::step] / box)
+        center = np.angle(phase) / (2 * np.pi) * box
+    least = min(max(len(xyz) // 100, 20), 1000)
+    offsets = _offsets(xyz, center, box)
+    shift = np.zeros(3)
+    while len(offsets) > least:
+        distance = _squared_distances(offsets, shift, None)
+        # Each sphere keeps a set share of the particles, so far outliers cost no extra steps.
+        step = max(len(distance) // 20_000, 1)
+        inside = distance < np.quantile(distance[::step], 0.7 if len(offsets) > 1e5 else 0.85)
+        if not inside.any():
+            break
+        offsets, mass = offsets[inside], mass[inside]
+        shift = mass @ offsets / mass.sum()
+    return center + shift if box is None else (center + shift) % box
+
+
+def find_center(
+    positions: Any,
+    masses: Any = None,
+    *,
+    box_size: Any = None,
+    cosmology: Cosmology = NIHAO_COSMOLOGY,
+) -> Quantity:
+    """Find the centre of a halo by shrinking spheres.
+
+    Parameters
+    ----------
+    positions, masses, box_size, cosmology
+        As for `density_from_particles`. The masses are equal if not given.
+
+    Returns
+    -------
+    `~astropy.units.Quantity` ['length']
+        Three coordinates, in kpc.
+    """
+    unweighed = masses is None and "mass" not in getattr(positions, "colnames", ())
+    xyz, mass = _particles(positions, 1.0 if unweighed else masses, cosmology)
+    box = None if box_size is None else as_positive(box_size, KPC, "box_size", cosmology)
+    return with_unit(_shrink(xyz, mass, box), KPC)
+
+
+def _virial_radius(r: Array, mass: Array, density: float) -> float:
+    """Return the radius at which the mean density inside falls to ``density`` for good."""
+    # Each step lands outside the answer, so this descends to the outermost crossing.
+    radius = virial_radius(mass.sum(), density)
+    if radius > r.max() * 1.02:
+        raise ValueError(
+            f"The particles end at {r.max():.4g} kpc, inside the virial radius (at least "
+            f"{radius:.4g} kpc). Give r_vir, or check the units and the mass definition."
+        )
+    while not (inside := r <= radius).all():
+        r, mass = r[inside], mass[inside]
+        if not r.size:
+            raise ValueError("The particles nowhere reach the virial density. Check their units.")
+        radius = virial_radius(mass.sum(), density)
+    return float(radius)
+
+
+def density_from_particles(
+    positions: Any,
+    masses: Any = None,
+    *,
+    center: Any = None,
+    box_size: Any = None,
+    r_vir: Any = None,
+    bins: Any = 100,
+    radial_range: tuple[float, float] = (0.01, 1.0),
+    redshift: float = 0.0,
+    cosmology: Cosmology = NIHAO_COSMOLOGY,
+    mass_definition: Any = "vir",
+    name: str | None = None,
+) -> DensityProfile:
+    """Bin particles into logarithmic shells.
+
+    Parameters
+    ----------
+    positions : `~astropy.units.Quantity` ['length'] or `~astropy.table.Table`
+        Physical coordinates, of shape (N, 3), or a table with ``x``, ``y``, ``z`` and ``mass``.
+        Bare numbers are in kpc.
+    masses : `~astropy.units.Quantity` ['mass']
+        One for all, or one for each. Bare numbers are in Msun.
+    center : `~astropy.units.Quantity` ['length'], optional
+        By default that of `find_center`, which suits particles cut out around one halo.
+    box_size : `~astropy.units.Quantity` ['length'], optional
+        The side, or the three sides, of a periodic box.
+    r_vir : `~astropy.units.Quantity` ['length'], optional
+        By default where the mean density of these particles is that of ``mass_definition``.
+        Give it if they are only the dark part of the mass.
+    bins : int or `~astropy.units.Quantity` ['length'], optional
+        The number of shells, or their edges.
+    radial_range : tuple of float, optional
+        The span of the shells, in virial radii.
+    redshift, cosmology, mass_definition : optional
+        As for `HaloModel`.
+    name : str, optional
+
+    Returns
+    -------
+    DensityProfile
+        With Poisson errors, the edges, the enclosed masses, ``r_vir``, and as ``m_vir`` the
+        mass of the particles inside it.
+    """
+    xyz, mass = _particles(positions, masses, cosmology)
+    box = None if box_size is None else as_positive(box_size, KPC, "box_size", cosmology)
+    origin = (
+        _shrink(xyz, mass, box) if center is None else as_value(center, KPC, "center", cosmology)
+    )
+    if origin.shape != (3,) or not np.isfinite(origin).all():
+        raise ValueError(f"center must be three finite coordinates; got {center!r}.")
+    r = np.sqrt(_squared_distances(xyz, origin, box))
+    if r_vir is None:
+        density = virial_density(
+            parse_definition(mass_definition), parse_redshift(redshift), cosmology
+        )
+        radius = _virial_radius(r, mass, density)
+    else:
+        radius = float(as_positive(r_vir, KPC, "r_vir", cosmology))
+    if np.ndim(bins):
+        edges = as_value(bins, KPC, "bins", cosmology)
+    elif bins >= 1 and 0 < radial_range[0] < radial_range[1]:
+        edges = radius * np.geomspace(*radial_range, int(bins) + 1)
+    else:
+        raise ValueError("bins must be at least 1, and radial_range two rising positive numbers.")
+    if box is not None and max(edges[-1], radius) > np.min(box) / 2:
+        raise ValueError(f"The shells reach {max(edges[-1], radius):.4g} kpc, beyond half the box.")
+    shell = np.searchsorted(edges, r)
+    in_shell, variance = (np.bincount(shell, w, edges.size + 1)[:-1] for w in (mass, mass * mass))
+    volume = np.diff(4 / 3 * np.pi * edges**3)
+    return DensityProfile(
+        np.sqrt(edges[1:] * np.where(edges[:-1] > 0, edges[:-1], edges[1] / 4)),
+        with_unit(in_shell[1:] / volume, DENSITY),
+        with_unit(np.sqrt(variance[1:]) / volume, DENSITY),
+        edges=edges,
+        enclosed_mass=np.cumsum(in_shell)[1:],
+        m_vir=mass[r <= radius].sum(),
+        r_vir=radius,
+        name=name,
+    )
