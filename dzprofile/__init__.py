@@ -16,6 +16,16 @@ _HOMES = {
     "models.custom": "custom_profile",
     "models.from_masses": "halo_from_masses",
     "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist Plummer PowerLawMassRatio",
+    "data.containers": "RotationCurve DensityProfile DispersionProfile ShearProfile",
+    "data.collection": "read_sparc read_rotation_curves",
+    "data.readers": "read_rotation_curve read_density_profile read_density_profiles read_dispersion_profile read_shear_profile",
+    "data.particles": "find_center density_from_particles",
+    "fitting.priors": "Uniform LogUniform Normal LogNormal",
+    "fitting.result": "FitResult Covariance",
+    "fitting.record": "haloes_from_table",
+    "fitting.rotation": "fit_rotation_curve",
+    "fitting.density": "fit_density",
+    "relations.prescription": "Prescription SlopeRelation ConcentrationRelation",
     "relations.mass_definition": "NIHAO_COSMOLOGY",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

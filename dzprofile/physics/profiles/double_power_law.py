@@ -10,7 +10,7 @@ from dzprofile.numerics.batch import Array
 from dzprofile.numerics.special import log_beta_integral, softplus
 from dzprofile.physics.profiles.base import CONCENTRATION, Profile, ShapeParameter
 
-INNER_SLOPE = ShapeParameter("a", "Slope at the very centre", (-math.inf, 3), (-5, 2.9))
+INNER_SLOPE = ShapeParameter("a", "Slope at the very centre", (-math.inf, 3), (-50, 2.9))
 TRANSITION = ShapeParameter("b", "Width of the turn between the slopes", (0, math.inf), (0.2, 5))
 
 

@@ -1,0 +1,1 @@
+"""Fits of haloes to data: one parameter convention and one solver for every kind."""

@@ -1,0 +1,228 @@
+"""Priors on a parameter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import astropy.units as u
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from dzprofile.numerics.batch import Array
+
+_LN10 = math.log(10)
+
+
+class Prior:
+    """A distribution. Inside a fit its numbers are bare, in the parameter's native unit."""
+
+    #: Whether it adds a squared pull to what a best fit minimises.
+    _pulls: ClassVar[bool] = False
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _log_density(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _cdf(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _quantile(self, q: Array) -> Array:
+        raise NotImplementedError
+
+    def _pull(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _given(self, values: dict[str, Array]) -> "Prior":
+        """Return the prior once the parameters that it depends on have these values."""
+        return self
+
+    def _converted(self, convert: Callable[[Any], float]) -> "Prior":
+        """Return the same prior on bare numbers."""
+        return self
+
+    @classmethod
+    def _bare(cls, *numbers: Array) -> Self:
+        """Make one from bare numbers or arrays, without the checks."""
+        prior = object.__new__(cls)
+        vars(prior).update(zip((f.name for f in fields(cls)), numbers, strict=True))  # type: ignore[arg-type]
+        return prior
+
+
+def _finite(prior: Prior, *numbers: Any) -> None:
+    for number in numbers:
+        if np.ndim(number) or isinstance(number, str) or not np.isfinite(number):
+            raise ValueError(f"A prior takes single finite numbers; got {prior}.")
+
+
+def _physical(number: Any) -> Any:
+    return getattr(number, "physical", number)
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """Equal probability between two bounds.
+
+    Parameters
+    ----------
+    low, high : float or `~astropy.units.Quantity`
+    """
+
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        _finite(self, self.low, self.high)
+        if isinstance(self.low, u.Dex) or isinstance(self.high, u.Dex):
+            raise ValueError("For a prior that is flat in dex, use LogUniform.")
+        if not self.low < self.high:
+            raise ValueError(f"A prior needs low < high; got {self}.")
+
+    def _converted(self, convert: Callable[[Any], float]) -> Prior:
+        return self._bare(convert(self.low), convert(self.high))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _log_density(self, x: Array) -> Array:
+        return -math.log(self.high - self.low)
+
+    def _cdf(self, x: Array) -> Array:
+        return (x - self.low) / (self.high - self.low)
+
+    def _quantile(self, q: Array) -> Array:
+        return self.low + q * (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class LogUniform(Prior):
+    """Equal probability in the logarithm, between two bounds.
+
+    Parameters
+    ----------
+    low, high : float or `~astropy.units.Quantity`
+        The bounds themselves, not their logarithms.
+    """
+
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        _finite(self, self.low, self.high)
+        if not 0 < _physical(self.low) < _physical(self.high):
+            raise ValueError(f"This prior needs 0 < low < high; got {self}.")
+
+    def _converted(self, convert: Callable[[Any], float]) -> Prior:
+        return self._bare(convert(self.low), convert(self.high))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _log_density(self, x: Array) -> Array:
+        return -np.log(x * math.log(self.high / self.low))
+
+    def _cdf(self, x: Array) -> Array:
+        return np.log(x / self.low) / math.log(self.high / self.low)
+
+    def _quantile(self, q: Array) -> Array:
+        return self.low * (self.high / self.low) ** q
+
+
+class Gaussian(Prior):
+    """A prior under which some rising function of the parameter, its pull, is standard normal."""
+
+    _pulls = True
+
+    def _pull_slope(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def _at_pull(self, pull: Array) -> Array:
+        raise NotImplementedError
+
+    def _log_density(self, x: Array) -> Array:
+        return np.log(self._pull_slope(x) / math.sqrt(2 * math.pi)) - self._pull(x) ** 2 / 2
+
+    def _cdf(self, x: Array) -> Array:
+        return ndtr(self._pull(x))
+
+    def _quantile(self, q: Array) -> Array:
+        return self._at_pull(ndtri(q))
+
+
+@dataclass(frozen=True)
+class Normal(Gaussian):
+    """A Gaussian, cut to the values that the parameter can have.
+
+    Parameters
+    ----------
+    mean, sigma : float or `~astropy.units.Quantity`
+    """
+
+    mean: Any
+    sigma: Any
+
+    def __post_init__(self) -> None:
+        _finite(self, self.mean, self.sigma)
+        if isinstance(self.mean, u.Dex) or getattr(self.sigma, "unit", None) == u.dex:
+            raise ValueError("For a Gaussian in dex, use LogNormal.")
+        if hasattr(self.mean, "unit") != hasattr(self.sigma, "unit"):
+            raise u.UnitsError(
+                f"Give a unit to both the mean and sigma, or to neither; got {self}."
+            )
+        if not self.sigma > 0:
+            raise ValueError(f"This prior needs sigma > 0; got {self}.")
+
+    def _converted(self, convert: Callable[[Any], float]) -> Prior:
+        return self._bare(convert(self.mean), convert(self.sigma))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _pull(self, x: Array) -> Array:
+        return (x - self.mean) / self.sigma
+
+    def _pull_slope(self, x: Array) -> Array:
+        return 1 / self.sigma
+
+    def _at_pull(self, pull: Array) -> Array:
+        return self.mean + pull * self.sigma
+
+
+@dataclass(frozen=True)
+class LogNormal(Gaussian):
+    """A Gaussian in the logarithm.
+
+    Parameters
+    ----------
+    median : float or `~astropy.units.Quantity`
+    dex : float
+        The standard deviation of the base-10 logarithm.
+    """
+
+    median: Any
+    dex: Any
+
+    def __post_init__(self) -> None:
+        if isinstance(self.dex, u.Quantity):
+            object.__setattr__(self, "dex", float(self.dex.to_value(u.dex)))
+        _finite(self, self.median, self.dex)
+        if not (_physical(self.median) > 0 and self.dex > 0):
+            raise ValueError(f"This prior needs median > 0 and dex > 0; got {self}.")
+
+    def _converted(self, convert: Callable[[Any], float]) -> Prior:
+        return self._bare(convert(self.median), float(self.dex))
+
+    def _pull(self, x: Array) -> Array:
+        return np.log10(x / self.median) / self.dex
+
+    def _pull_slope(self, x: Array) -> Array:
+        return 1 / (x * self.dex * _LN10)
+
+    def _at_pull(self, pull: Array) -> Array:
+        return self.median * 10 ** (pull * self.dex)

@@ -1,0 +1,193 @@
+"""Tables of results, the record of how they were made, and the way back to haloes."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.cosmology import Cosmology
+from astropy.table import QTable
+
+import dzprofile
+from dzprofile.data.output import META
+from dzprofile.fitting.space import Space
+from dzprofile.fitting.variables import PRESCRIBED
+from dzprofile.models.halo import HaloModel
+from dzprofile.models.registry import find_model
+from dzprofile.units import DENSITY, KPC, MSUN, SPEED, as_value, with_unit
+
+#: The version of the layout of a results table.
+TABLE_FORMAT = 1
+#: The native unit of each reported parameter that has one.
+UNITS = {
+    "m_vir": MSUN,
+    "m_star": MSUN,
+    "rho_vir": DENSITY,
+    "r_vir": KPC,
+    "r_mis": KPC,
+    "core_radius": KPC,
+    "v_max": SPEED,
+    "distance": u.Mpc,
+    "inclination": u.deg,
+}
+STATISTICS = ("chi2", "dof", "aic", "bic", "rms", "rms_center", "n_points", "n_dropped", "success")
+_MISSING = {
+    "dof": 0,
+    "n_points": 0,
+    "n_dropped": 0,
+    "success": False,
+    "converged": False,
+    "steps": 0,
+}
+
+
+def cosmology_to_dict(cosmology: Cosmology) -> dict[str, Any]:
+    """Return a cosmology as plain numbers and text."""
+    mapping = cosmology.to_format("mapping", cosmology_as_str=True)
+    del mapping["meta"]
+    return {
+        name: {"value": value.value.tolist(), "unit": str(value.unit)}
+        if hasattr(value, "unit")
+        else plain(value)
+        for name, value in mapping.items()
+        if value is not None
+    }
+
+
+def cosmology_from_dict(saved: Mapping[str, Any]) -> Cosmology:
+    """Undo `cosmology_to_dict`."""
+    mapping = {
+        name: u.Quantity(value["value"], value["unit"]) if isinstance(value, Mapping) else value
+        for name, value in saved.items()
+    }
+    return Cosmology.from_format(mapping, format="mapping")
+
+
+def plain(value: Any) -> Any:
+    """Describe a keyword's value in what JSON can hold."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Cosmology):
+        return cosmology_to_dict(value)
+    if isinstance(value, np.ndarray) and value.size > 4:
+        return f"array of shape {value.shape}"
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value] if len(value) < 9 else f"list of {len(value)}"
+    if (
+        dataclasses.is_dataclass(value)
+        and not isinstance(value, type)
+        and value.__dataclass_params__.repr
+    ):  # type: ignore[attr-defined]
+        parts = (f"{plain(getattr(value, f.name))}" for f in dataclasses.fields(value))
+        return f"{type(value).__name__}({', '.join(parts)})"
+    return getattr(value, "__qualname__", None) or (
+        str(value) if isinstance(value, np.ndarray) else repr(value)
+    )
+
+
+def describe(space: Space, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the record that a table carries: the version, the options, the priors, the context."""
+    priors = {
+        name: setting if setting is PRESCRIBED else plain(setting)
+        for name, setting in space.settings.items()
+    }
+    return {
+        "format": TABLE_FORMAT,
+        "version": dzprofile.__version__,
+        "profile": space.model.profile_name,
+        "mass_definition": space.definition,
+        "truncated": space.truncated,
+        "cosmology": cosmology_to_dict(space.cosmology),
+        "options": {k: plain(v) for k, v in options.items() if k != "cosmology" and v is not None},
+        "priors": priors,
+    }
+
+
+def merged(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return one record for fits that share their options, but not all their priors."""
+    priors: dict[str, Any] = {}
+    for record in records:
+        for name, prior in record["priors"].items():
+            if priors.setdefault(name, prior) != prior:
+                priors[name] = "from each object's own data"
+    return {**records[0], "priors": priors} if records else {}
+
+
+def row_of(result: Any) -> dict[str, Any]:
+    """Return a `FitResult` as a row of a table."""
+    row = {"name": result.name or ""}
+    for name, value in result.values.items():
+        row |= {name: value, f"{name}_err": result.errors[name]}
+    row["redshift"] = float(result._problem.space.fixed["redshift"])
+    row |= {
+        k: int(result.used.sum()) if k == "n_points" else getattr(result, k) for k in STATISTICS
+    }
+    return row | {"flags": "; ".join(result.flags)}
+
+
+def failed_row(name: str, error: BaseException) -> dict[str, Any]:
+    """Return the row of a fit that could not be made."""
+    return {
+        "name": name,
+        "chi2": np.nan,
+        "success": False,
+        "flags": f"failed: {' '.join(str(error).split())}",
+    }
+
+
+def rows_to_table(rows: Sequence[Mapping[str, Any]], record: Mapping[str, Any]) -> QTable:
+    """Stack rows that need not have the same columns. What a row lacks is NaN."""
+    names: list[str] = ["name"]
+    for keys in dict.fromkeys(tuple(row) for row in sorted(rows, key=len, reverse=True)):
+        for before, key in zip(("name", *keys), keys, strict=False):
+            if key not in names:
+                names.insert(names.index(before) + 1, key)
+    table = QTable(meta={META: dict(record)} if record else {})
+    for name in names:
+        unit = next((row[name].unit for row in rows if hasattr(row.get(name), "unit")), None)
+        cells = [row.get(name, _MISSING.get(name, np.nan)) for row in rows]
+        values = np.array(
+            [getattr(c, "value", c) for c in cells], str if name in ("name", "flags") else None
+        )
+        table[name] = values if unit is None else with_unit(values, unit)
+    return table
+
+
+def haloes_from_table(table: Any, **keywords: Any) -> HaloModel:
+    """Turn a table of fits back into haloes.
+
+    Parameters
+    ----------
+    table : `~astropy.table.Table`
+        From a fit or a batch of them, or from `load`.
+    **keywords
+        ``profile``, and those of `HaloModel`, for a table that has lost its metadata.
+
+    Returns
+    -------
+    HaloModel
+        With an element for each row; NaN where a fit failed.
+    """
+    record = table.meta.get(META, {})
+    if record.get("format", TABLE_FORMAT) > TABLE_FORMAT:
+        raise ValueError(f"This table is from dzprofile {record['version']}; upgrade to read it.")
+    context = {k: record[k] for k in ("profile", "mass_definition", "truncated") if k in record}
+    if "cosmology" in record:
+        context["cosmology"] = cosmology_from_dict(record["cosmology"])
+    if "redshift" in table.colnames:
+        redshift = np.nan_to_num(as_value(table["redshift"], u.one, "redshift"), nan=np.inf)
+        distinct = np.unique(redshift[redshift < np.inf])
+        context["redshift"] = (
+            np.where(redshift < np.inf, redshift, 0.0) if distinct.size > 1 else distinct.sum()
+        )
+    context |= keywords
+    if "profile" not in context:
+        raise ValueError("This table does not say which profile it holds. Pass profile=.")
+    model = find_model(context.pop("profile"))
+    names = ["m_vir", *(spec.name for spec in model._profile.parameters)]
+    if missing := [name for name in (*names, "r_vir") if name not in table.colnames]:
+        raise ValueError(f"The table has no column {', '.join(missing)}.")
+    return model(*(table[name] for name in names), r_vir=table["r_vir"], **context)

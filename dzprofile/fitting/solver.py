@@ -1,0 +1,233 @@
+"""The one solver: seed from a grid, descend, and measure what was found."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dzprofile.exceptions import UndefinedQuantityError
+from dzprofile.fitting.problem import Problem
+from dzprofile.fitting.space import Space, Values
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.least_squares import Minima, minimise, probes, propagate
+from dzprofile.physics import radial
+from dzprofile.physics.profiles.base import R1
+
+#: Model values worked out at a time.
+_BLOCK = 30_000
+
+
+@dataclass
+class Solution:
+    """Best fits, as arrays with an element for each."""
+
+    #: The best point of the box, and those of all the starts with their costs: (n, starts, ...).
+    x: Array
+    minima: Minima
+    values: dict[str, Array]
+    errors: dict[str, Array]
+    #: Of the free parameters, in their order.
+    covariance: Array
+    statistics: dict[str, Array]
+    #: Each flag's text, and the fits that it applies to.
+    flags: dict[str, Array]
+
+
+def _block(problem: Problem, evaluations: int) -> int:
+    return max(_BLOCK // (evaluations * max(problem.y.shape[1], 1)), 1)
+
+
+def _starts(problem: Problem, rows: Array) -> Array:
+    """Return the best seed in each slab of the grid, of shape (n, starts, P)."""
+    grid = problem.space.seeds(problem.seed_density)
+    cost = np.empty((rows.size, len(grid)))
+    block, width = _block(problem, len(grid)), _block(problem, 1)
+    for i in range(0, rows.size, block):
+        for j in range(0, len(grid), width):
+            part, seeds = rows[i : i + block], grid[j : j + width]
+            found = problem.residuals(np.broadcast_to(seeds, (part.size, *seeds.shape)), part)
+            cost[i : i + block, j : j + width] = np.einsum("ijk,ijk->ij", found, found)
+    cost[np.isnan(cost)] = np.inf
+    slabs = min(problem.starts, len(grid))
+    cuts = [len(grid) * k // slabs for k in range(slabs + 1)]
+    best = [
+        low + cost[:, low:high].argmin(axis=1) for low, high in zip(cuts, cuts[1:], strict=False)
+    ]
+    starts = grid[np.array(best).T]
+    if problem.guess is None:
+        return starts
+    space = problem.space
+    guess = [space.variables[name].coordinate(problem.guess[name]) for name in space.free]
+    return np.concatenate([starts, np.clip(guess, space.low, space.high)[None, None]], axis=1)
+
+
+def descend(problem: Problem, rows: Array, starts: Array | None = None) -> Minima:
+    """Follow each start of each fit to its minimum. The arrays have the shape (n, starts, ...)."""
+    space = problem.space
+    if not space.free:
+        found = problem.residuals(np.empty((rows.size, 1, 0)), rows)
+        cost = np.nan_to_num((found * found).sum(axis=2), nan=np.inf, posinf=np.inf)
+        return Minima(
+            np.empty((*cost.shape, 0)), cost, np.empty((*cost.shape, 0, 0)), cost < np.inf
+        )
+    starts = _starts(problem, rows) if starts is None else starts
+    count, each, size = starts.shape
+    ends = minimise(
+        problem.residuals,
+        starts.reshape(-1, size),
+        np.repeat(rows, each),
+        space.low,
+        space.high,
+        block=_block(problem, size + 1),
+    )
+    return Minima(*(part.reshape(count, each, *part.shape[1:]) for part in ends))
+
+
+def best_of(minima: Minima) -> Minima:
+    """Return the lowest minimum of each fit."""
+    pick = np.arange(len(minima.cost)), minima.cost.argmin(axis=1)
+    return Minima(*(part[pick] for part in minima))
+
+
+def _misfit_sums(problem: Problem, x: Array, rows: Array) -> Array:
+    """Return chi-squared, and the mean squared misfit over all points and over the central ones."""
+    sums = np.empty((3, rows.size))
+    block = _block(problem, 1)
+    for start in range(0, rows.size, block):
+        part = rows[start : start + block]
+        values = problem.space.at(x[start : start + block, None], part)
+        misfit = problem.misfit(values, part)
+        used = problem.take(problem.weight, part) > 0
+        central = used & (problem.take(problem.radius, part) <= 0.1 * (1 + 1e-9) * values["r_vir"])
+        squares = misfit * misfit
+        sums[0, start : start + block] = (problem.whiten(misfit, part) ** 2).sum(axis=-1).ravel()
+        for i, where in enumerate((used, central), 1):
+            mean = (squares * where).sum(axis=-1) / where.sum(axis=-1)
+            sums[i, start : start + block] = mean.ravel()
+    return sums
+
+
+def find_minima(problem: Problem, rows: Array) -> Minima:
+    """Descend. Data without errors are weighed against priors by their own scatter."""
+    problem.scatter = None
+    if problem.has_errors or not problem.space.pulled:
+        return descend(problem, rows)
+    problem.scatter = np.full(len(problem.y), 1e-3)  # Small, so that the data speak first.
+    problem.scatter *= (
+        1 if problem.unit.physical_type == "dimensionless" else np.abs(problem.y).max()
+    )
+    minima = descend(problem, rows)
+    for _ in range(6):
+        dof = np.maximum(problem.points[rows] - len(problem.space.free), 1)
+        scatter = np.sqrt(_misfit_sums(problem, best_of(minima).x, rows)[0] / dof)
+        problem.scatter[rows] = np.maximum(scatter, 1e-9)
+        minima = descend(problem, rows, minima.x)
+    return minima
+
+
+def reported(space: Space, values: Values) -> dict[str, Array]:
+    """Return every parameter worth reporting, whichever of them were fitted."""
+    profile = values["halo"].profile
+    try:
+        c2 = values["c2"] if "c2" in values else radial.concentration(profile)
+    except UndefinedQuantityError:
+        c2 = np.nan
+    # A prescribed s1 may belong to another definition's r_vir.
+    s1 = values["s1"] if "s1" in values and not space.other_definitions else profile.slope(R1)
+    found = {
+        "m_vir": values["m_vir"],
+        "r_vir": values["r_vir"],
+        "s1": s1,
+        "c2": c2,
+        **profile.values,
+    }
+    return found | {
+        k: values[k] for k in ("m_star", *space.settings) if k in values and k not in found
+    }
+
+
+def summarise(problem: Problem, rows: Array, minima: Minima) -> Solution:
+    """Measure the best fits: their values, errors, statistics and flags."""
+    space, best = problem.space, best_of(minima)
+    count, size = best.x.shape
+    points, steps = probes(best.x, space.low, space.high)
+    values = space.at(points, rows)
+    named = reported(space, values)
+    table = np.empty((count, len(named), size + 1))
+    for i, value in enumerate(named.values()):
+        table[:, i, :, None] = value
+    valid = best.cost < np.inf
+    table[~valid] = np.nan
+    gradients = (table[:, :, 1:] - table[:, :, :1]) / steps[:, None, :]
+    chi2, mean_square, central = np.where(valid, _misfit_sums(problem, best.x, rows), np.nan)
+    used = problem.points[rows]
+    dof = used - size
+    factors, lost = gradients, np.zeros(table.shape[:2], bool)
+    if size:
+        curvature = np.where(valid[:, None, None], best.curvature, np.eye(size))
+        factors, lost = propagate(curvature, gradients)
+    if not problem.has_errors:
+        if problem.scatter is None:
+            factors = factors * np.sqrt(chi2 / dof)[:, None, None]
+        lost = lost | ((dof <= 0)[:, None] & gradients.any(axis=2))
+    errors = np.where(lost, np.inf, np.sqrt(np.einsum("ijk,ijk->ij", factors, factors)))
+    errors[~valid] = np.nan
+    free = [list(named).index(name) for name in space.free]
+    covariance = factors[:, free] @ factors[:, free].transpose(0, 2, 1)
+    np.einsum("ijj->ij", covariance)[...] = errors[:, free] ** 2
+
+    # Without errors, the likelihood is that of the scatter which fits best.
+    deviance = chi2 if problem.has_errors else used * np.log(chi2 / used)
+    statistics = {
+        "chi2": chi2,
+        "dof": dof,
+        "aic": deviance + 2 * size,
+        "bic": deviance + size * np.log(used),
+        "rms": np.sqrt(mean_square),
+        "rms_center": np.sqrt(central),
+        "n_points": used,
+        "n_dropped": problem.dropped[rows],
+        "success": best.converged & valid,
+    }
+    found = dict(zip(named, table[:, :, 0].T, strict=True))
+    spread = dict(zip(named, errors.T, strict=True))
+    flags = {"not converged": ~best.converged} | _parameter_flags(space, best.x, found, spread)
+    if minima.cost.shape[1] > 1 and size:
+        noise = (
+            1 if problem.has_errors or problem.scatter is not None else chi2 / np.maximum(dof, 1)
+        )
+        flags["several minima"] = _rivalled(minima, best, noise)
+    if space.uses_recipe:
+        m_halo = values["m_vir"] * values["boundaries"].mass(space.recipe.definition)
+        ways = space.recipe.extrapolated(values.get("m_star", 0.0), m_halo, values["redshift"])
+        beyond = sum(ways.values(), np.zeros((count, 1, 1)))
+        flags["prescription extrapolated"] = beyond[:, 0, 0] > 0
+    flags["m_star from abundance matching"] = np.full(count, space.matching is not None)
+    return Solution(best.x, minima, found, spread, covariance, statistics, flags)
+
+
+def _parameter_flags(
+    space: Space, x: Array, values: dict[str, Array], errors: dict[str, Array]
+) -> dict[str, Array]:
+    flags = {}
+    for i, name in enumerate(space.free):
+        variable, near = space.variables[name], 1e-4 * min(space.high[i] - space.low[i], 1)
+        flags[f"{name} at a bound (lower)"] = x[:, i] <= space.low[i] + near
+        if (
+            name != "inclination" or space.spans[name][1] < 90
+        ):  # Edge-on is no limit of the prior's.
+            flags[f"{name} at a bound (upper)"] = x[:, i] >= space.high[i] - near
+        # Uncertain by half a dex, or by its whole scale.
+        large = values[name] * math.log(10) / 2 if variable.scale is None else variable.scale
+        flags[f"{name} unconstrained"] = errors[name] > large
+    return flags
+
+
+def _rivalled(minima: Minima, best: Minima, noise: Array) -> Array:
+    """Flag fits with another minimum within 2 sigma in chi-squared, but 4 sigma away by curvature."""
+    offset = minima.x - best.x[:, None]
+    away = np.einsum("isj,ijk,isk->is", offset, best.curvature, offset)
+    noise = np.reshape(noise, (-1, 1))
+    close = minima.cost < best.cost[:, None] + 4 * noise
+    distinct = (away > 16 * noise) & (np.abs(offset).max(axis=2) > 1e-3)
+    return (close & distinct & minima.converged).any(axis=1)
