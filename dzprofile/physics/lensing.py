@@ -1,0 +1,70 @@
+"""Critical curves and images of a round lens (Sect. 2.3).
+
+``critical`` is the critical surface density. Positions are radii in the lens plane.
+"""
+
+import numpy as np
+
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.roots import find_root, first_root
+from dzprofile.physics import projection
+from dzprofile.physics.limits import HUGE, TINY, far_exponent, limit
+from dzprofile.physics.profiles.base import Profile
+
+
+def deflecting_column(profile: Profile, r: Array) -> Array:
+    """Return ``r`` times the mean surface density: the deflection times ``critical`` (Eq. 36)."""
+    regular = np.where(r == 0, TINY, np.where(r == np.inf, HUGE, r))
+    value = regular * projection.mean_surface_density(profile, regular)
+    value = np.where(r == 0, limit(2 - profile.inner_slope, value), value)
+    return np.where(r == np.inf, limit(1 - far_exponent(profile), value), value)
+
+
+def _radial_column(profile: Profile, r: Array) -> Array:
+    """Return the derivative of `deflecting_column`."""
+    return 2 * projection.surface_density(profile, r) - projection.mean_surface_density(profile, r)
+
+
+def _outermost(column: Array, critical: Array, start: Array = 0.0) -> Array:
+    def excess(s: Array) -> Array:
+        return column(np.exp(s)) / critical - 1
+
+    step = np.where(excess(start) > 0, 0.15, -0.15)
+    return np.exp(first_root(excess, start, step, growth=1.06, distance=70))
+
+
+def einstein_radius(profile: Profile, critical: Array) -> Array:
+    """Return the outermost radius inside which the mean convergence is 1, or NaN."""
+    return _outermost(lambda r: projection.mean_surface_density(profile, r), critical)
+
+
+def radial_critical_radius(profile: Profile, critical: Array) -> Array:
+    """Return the outermost radius at which the deflection grows as fast as the radius, or NaN."""
+    return _outermost(lambda r: _radial_column(profile, r), critical)
+
+
+def image_positions(profile: Profile, critical: float, source: float) -> Array:
+    """Return every image of a point at ``source >= 0``; those on the far side are negative."""
+
+    def mapped(s: Array) -> Array:
+        return np.exp(s) - deflecting_column(profile, np.exp(s)) / critical
+
+    def stretch(s: Array) -> Array:
+        return 1 - _radial_column(profile, np.exp(s)) / critical
+
+    def crossings(values: Array) -> tuple[Array, Array]:
+        (before,) = np.nonzero((values[:-1] > 0) != (values[1:] > 0))
+        return grid[before], grid[before + 1]
+
+    grid = np.arange(-90, np.log(max(1e3, 10 * source)), 0.05)
+    # With the turning points in the grid, two images cannot hide between neighbours.
+    grid = np.union1d(grid, find_root(stretch, *crossings(stretch(grid))))
+    values = mapped(grid[~np.isnan(grid)])
+    sides = [
+        side
+        * np.exp(
+            find_root(lambda s, b=side * source: mapped(s) - b, *crossings(values - side * source))
+        )
+        for side in (1, -1)
+    ]
+    return np.concatenate(sides)
