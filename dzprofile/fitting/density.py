@@ -11,7 +11,15 @@ from dzprofile.data.containers import DensityProfile
 from dzprofile.data.readers import read_density_profile
 from dzprofile.fitting.options import Defaults, make_space
 from dzprofile.fitting.priors import LogUniform, Uniform
-from dzprofile.fitting.problem import ONLY, Problem, check_single, converter, notes_of
+from dzprofile.fitting.problem import (
+    ONLY,
+    Problem,
+    check_single,
+    converter,
+    notes_of,
+    read_range,
+    as_data,
+)
 from dzprofile.fitting.result import PROBLEMS, FitResult, make_result
 from dzprofile.fitting.solver import Solution, best_of, find_minima, summarise
 from dzprofile.fitting.space import Space, Values
@@ -79,7 +87,10 @@ class DensityProblem(Problem):
         ]
         if not self.has_errors:
             self._weights[0] = usable.astype(float)
-        self._given_edges, self._range = shells.edges, _read_range(options)
+        self._given_edges, self._range = (
+            shells.edges,
+            read_range(options.get("radial_range", (0.01, 1.0)), options),
+        )
         plain = "m_vir" not in space.free and len(space.free) <= 2
         # With the mass known and two shape parameters there is one valley, and one start will do.
         self.starts, self.seed_density = (1, 0.3) if plain else (6, 1.0)
@@ -170,20 +181,6 @@ class DensityProblem(Problem):
         return summarise(self, rows, minima)
 
 
-def _read_range(options: Mapping[str, Any]) -> tuple[float, float, bool]:
-    """Return the two ends of the radial range, and whether they are in virial radii."""
-    ends = options.get("radial_range", (0.01, 1.0))
-    if isinstance(ends, str) and ends == "all":
-        return 0.0, np.inf, False
-    lengths = any(getattr(end, "unit", ONE) != ONE for end in ends)
-    ends = (
-        converter(options)(ends, KPC, "radial_range") if lengths else [float(end) for end in ends]
-    )
-    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
-        raise ValueError(f"radial_range must be two rising numbers or lengths; got {ends}.")
-    return ends[0], ends[1], not lengths
-
-
 def single_problem(
     data: DensityProfile, options: Mapping[str, Any], tie: Callable[[Values], None] | None = None
 ) -> DensityProblem:
@@ -264,13 +261,8 @@ def fit_density(
     -------
     FitResult
     """
-    if density is not None:
-        data = DensityProfile(r, density, error, edges=edges)
-    else:
-        data = r if isinstance(r, DensityProfile) else read_density_profile(r)
-        if error is not None:
-            data = replace(data, error=error, error_minus=None, error_plus=None)
-        data = data if edges is None else replace(data, edges=edges)
+    data = as_data(DensityProfile, read_density_profile, r, density, error)
+    data = data if edges is None else replace(data, edges=edges)
     radial_range = "all" if radial_range is None else radial_range
     options = {"profile": profile, "radial_range": radial_range, **parameters}
     return fit_problem(single_problem(data, options), data, options)

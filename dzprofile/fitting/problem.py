@@ -1,6 +1,7 @@
 """What the solver needs of any kind of data."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import astropy.units as u
@@ -11,7 +12,7 @@ from dzprofile.fitting.options import CONTEXT
 from dzprofile.fitting.space import Space, Values
 from dzprofile.numerics.batch import Array
 from dzprofile.relations.mass_definition import check_cosmology
-from dzprofile.units import KPC, as_positive, as_value, little_h_power, require_range
+from dzprofile.units import KPC, ONE, as_positive, as_value, little_h_power, require_range
 
 #: The rows of a problem that holds one fit.
 ONLY = np.zeros(1, int)
@@ -148,3 +149,22 @@ def check_single(space: Space) -> None:
             space.variables[name].check(value)
     if "r_vir" in space.fixed and np.isnan(as_positive(space.fixed["r_vir"], KPC, "r_vir")):
         raise ValueError("r_vir must be a number; got NaN.")
+
+
+def as_data(kind: type, read: Callable[[Any], Any], first: Any, values: Any, error: Any) -> Any:
+    """Return the measurements that a fit's first arguments mean: arrays, a container or a table."""
+    if values is not None:
+        return kind(first, values, error)
+    data = first if isinstance(first, kind) else read(first)
+    return data if error is None else replace(data, error=error, error_minus=None, error_plus=None)
+
+
+def read_range(ends: Any, options: Mapping[str, Any]) -> tuple[float, float, bool]:
+    """Return the two ends of a radial range, and whether they are in virial radii."""
+    if ends is None or (isinstance(ends, str) and ends == "all"):
+        return 0.0, np.inf, False
+    lengths = any(getattr(end, "unit", ONE) != ONE for end in ends)
+    ends = converter(options)(ends, KPC, "radial_range") if lengths else [float(v) for v in ends]
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+        raise ValueError(f"radial_range must be two rising numbers or lengths; got {ends}.")
+    return ends[0], ends[1], not lengths

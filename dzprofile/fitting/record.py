@@ -150,7 +150,8 @@ def rows_to_table(rows: Sequence[Mapping[str, Any]], record: Mapping[str, Any]) 
         unit = next((row[name].unit for row in rows if hasattr(row.get(name), "unit")), None)
         cells = [row.get(name, _MISSING.get(name, np.nan)) for row in rows]
         values = np.array(
-            [getattr(c, "value", c) for c in cells], str if name in ("name", "flags") else None
+            [getattr(c, "value", c) for c in cells],
+            str if name in ("name", "model", "flags") else None,
         )
         table[name] = values if unit is None else with_unit(values, unit)
     return table

@@ -10,7 +10,7 @@ from dzprofile.data.containers import RotationCurve
 from dzprofile.data.readers import read_rotation_curve
 from dzprofile.fitting.options import Defaults, make_space
 from dzprofile.fitting.priors import LogNormal, LogUniform, Normal, Uniform
-from dzprofile.fitting.problem import Problem, check_single, converter
+from dzprofile.fitting.problem import Problem, as_data, check_single, converter
 from dzprofile.fitting.result import PROBLEMS, FitResult, fit
 from dzprofile.fitting.space import Values
 from dzprofile.fitting.variables import FROM_ZERO, PRESCRIBED, Variable
@@ -194,11 +194,6 @@ def fit_rotation_curve(
     ``V**2 = V_halo**2(R D'/D) + (D'/D) (Vgas|Vgas| + ml_disk Vdisk|Vdisk| + ml_bulge Vbul|Vbul|)``,
     and the prediction is ``sign(V**2) sqrt|V**2| sin(i') / sin(i)``.
     """
-    if velocity is not None:
-        curve = RotationCurve(curve, velocity, error)
-    elif error is not None:
-        raise TypeError("error goes with radii and velocities; a RotationCurve holds its own.")
-    elif not isinstance(curve, RotationCurve):
-        curve = read_rotation_curve(curve)
+    curve = as_data(RotationCurve, read_rotation_curve, curve, velocity, error)
     options = {"profile": profile, **parameters}
     return fit(RotationProblem(curve, options), curve, options)

@@ -16,14 +16,14 @@ from dzprofile.relations.recipe import Recipe
 #: s1 or c2 over its value without baryons.
 VARIABLES = ("m_star", "m_vir", "ratio", "ratio_dmo")
 #: Eq. 49 is 1 here, and would climb to 1.14 below.
-_LEAST_RATIO = 1e-6
+LEAST_RATIO = 1e-6
 
 
 def independent(variable: str, m_star: Array, m_vir: Array) -> Array:
     """Return the ``x`` of Eqs. 45, 46 and 49."""
     if variable in ("m_star", "m_vir"):
         return m_star if variable == "m_star" else m_vir
-    return np.maximum(m_star / m_vir, _LEAST_RATIO)
+    return np.maximum(m_star / m_vir, LEAST_RATIO)
 
 
 def baseline(name: str, variable: str, m_vir: Array) -> Array:
@@ -52,6 +52,8 @@ class SlopeRelation:
         The coefficients, in the order of Table 1.
     sigma : float
         The scatter about the relation.
+    x_range : tuple of float, optional
+        Where it was calibrated; use outside gives a warning.
     """
 
     variable: str
@@ -60,6 +62,7 @@ class SlopeRelation:
     s_double_prime: float
     nu: float
     sigma: float
+    x_range: tuple[float, float] = (0.0, math.inf)
 
     def __post_init__(self) -> None:
         _check_variable(self.variable)
@@ -84,6 +87,8 @@ class ConcentrationRelation:
         The exponent of the dip in Eq. 49.
     sigma : float
         The scatter about the relation.
+    x_range : tuple of float, optional
+        Where it was calibrated; use outside gives a warning.
     """
 
     variable: str
@@ -92,6 +97,7 @@ class ConcentrationRelation:
     nu: float
     mu: float | None
     sigma: float
+    x_range: tuple[float, float] = (0.0, math.inf)
 
     def __post_init__(self) -> None:
         _check_variable(self.variable)
@@ -134,12 +140,20 @@ class Prescription(Recipe):
         return relation.sigma * baseline(name, relation.variable, m_halo)
 
     def extrapolated(self, m_star: Array, m_halo: Array, redshift: Array) -> dict[str, Array]:
-        return {
-            "the prescription is calibrated up to m_star/m_vir = 0.1": m_star > 0.1 * m_halo,
-            f"the prescription is calibrated at redshift {self.redshift:g}": (
-                np.abs(redshift - self.redshift) > 0
-            ),
+        ways = {
+            f"the prescription is calibrated at redshift {self.redshift:g}": np.abs(
+                redshift - self.redshift
+            )
+            > 0
         }
+        for variable, (low, high) in {(r.variable, tuple(r.x_range)) for r in (self.s1, self.c2)}:
+            x, name = (
+                independent(variable, m_star, m_halo),
+                variable if "m_" in variable else "m_star/m_vir",
+            )
+            span = f"from {low:.3g} to {high:.3g}" if low else f"up to {high:.3g}"
+            ways[f"the prescription is calibrated for {name} {span}"] = (x < low) | (x > high)
+        return ways
 
     @cached_property
     def _wall(self) -> tuple[Array, Array]:
@@ -159,8 +173,18 @@ class Prescription(Recipe):
         return np.exp(np.interp(np.log(m_star), *self._wall) + 1e-5)
 
 
+# The span of the simulations (Sects. 3.1 and 4.1). A low ratio is safe: it tends to no baryons.
+_RANGES = {
+    "m_star": (5e4, 2e11),
+    "m_vir": (10**9.5, 10**12.3),
+    "ratio": (0.0, 0.1),
+    "ratio_dmo": (0.0, 0.1),
+}
 _TABLE_1 = {
-    variable: Prescription(SlopeRelation(variable, *s1), ConcentrationRelation(variable, *c2))
+    variable: Prescription(
+        SlopeRelation(variable, *s1, _RANGES[variable]),
+        ConcentrationRelation(variable, *c2, _RANGES[variable]),
+    )
     for variable, s1, c2 in [
         ("m_star", (5.18e7, 1.25, 0.37, 1.51, 0.35), (2.38e10, 11.5, 0.50, None, 4.82)),
         ("m_vir", (3.99e10, 1.25, 0.37, 3.00, 0.38), (1.05e12, 11.5, 0.65, None, 4.66)),

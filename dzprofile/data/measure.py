@@ -1,0 +1,164 @@
+"""What can be read off a simulated profile without a model (Sect. 3.2.2, App. H)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.cosmology import Cosmology
+
+from dzprofile.data.containers import DensityProfile
+from dzprofile.exceptions import UndefinedQuantityError
+from dzprofile.models.halo import HaloModel
+from dzprofile.numerics.batch import Array
+from dzprofile.relations.mass_definition import NIHAO_COSMOLOGY
+from dzprofile.units import DENSITY, KPC, MSUN, SPEED, G, as_value, with_unit
+
+
+class _Curves(NamedTuple):
+    """The density and the circular velocity between 0.01 and 1 virial radius, in kpc."""
+
+    r_vir: float
+    r: Array
+    log_density: Array
+    r_speed: Array
+    speed: Array
+
+
+def _within(r: Array, low: float, high: float) -> Array:
+    return (r >= low * (1 - 1e-9)) & (r <= high * (1 + 1e-9))
+
+
+def _summed_mass(r: Array, density: Array, edges: Array) -> tuple[Array, Array]:
+    """Add up the shells, and a power law inside the first."""
+    known = np.isfinite(density)
+    r, density = r[known], density[known]
+    if edges is None:
+        log = np.log(r)
+        between = np.exp(
+            np.r_[1.5 * log[0] - log[1] / 2, (log[1:] + log[:-1]) / 2, 1.5 * log[-1] - log[-2] / 2]
+        )
+        inner, outer = between[:-1], between[1:]
+    else:
+        inner, outer = edges[known].T
+    slope = 0.0
+    if (density[:4] > 0).all():
+        slope = np.clip(-np.polyfit(np.log(r[:4]), np.log(density[:4]), 1)[0], 0, 2.5)
+    centre = 4 * np.pi * density[0] * r[0] ** slope * inner[0] ** (3 - slope) / (3 - slope)
+    return outer, centre + np.cumsum(density * 4 / 3 * np.pi * (outer**3 - inner**3))
+
+
+def _curves(data: DensityProfile, cosmology: Cosmology) -> _Curves:
+    if data.r_vir is None:
+        raise ValueError(
+            "This needs the profile's r_vir: pass it to the DensityProfile or the reader."
+        )
+    r_vir = float(as_value(data.r_vir, KPC, "r_vir", cosmology))
+    r = as_value(data.radius, KPC, "radius", cosmology)
+    order = np.argsort(r)[np.sort(r) > 0]
+    r, density = r[order], as_value(data.density, DENSITY, "density", cosmology)[order]
+    used = _within(r, 0.01 * r_vir, r_vir) & (density > 0) & np.isfinite(density)
+    if np.unique(r[used]).size < max(used.sum(), 5):
+        raise ValueError(
+            "This needs at least 5 points between 0.01 and 1 r_vir, at distinct radii."
+        )
+    edges = None if data.edges is None else as_value(data.edges, KPC, "edges", cosmology)[order]
+    if data.enclosed_mass is None:
+        r_speed, mass = _summed_mass(r, density, edges)
+    else:
+        r_speed = r if edges is None else edges[:, 1]
+        mass = as_value(data.enclosed_mass, MSUN, "enclosed_mass", cosmology)[order]
+    inside = _within(r_speed, 0.01 * r_vir, r_vir) & (mass >= 0)
+    speed = np.sqrt(G * mass[inside] / r_speed[inside])
+    return _Curves(r_vir, r[used], np.log10(density[used]), r_speed[inside], speed)
+
+
+def _measure(curves: _Curves) -> dict[str, float]:
+    from scipy.signal import savgol_filter
+
+    log_r, inner = np.log10(curves.r), _within(curves.r, 0, 0.02 * curves.r_vir)
+    s1 = -np.polyfit(log_r[inner], curves.log_density[inner], 1)[0] if inner.sum() > 1 else np.nan
+    even = np.linspace(log_r[0], log_r[-1], log_r.size)  # The filter needs even steps.
+    slope = np.interp(even, log_r, -np.gradient(curves.log_density, log_r))
+    smooth = savgol_filter(slope, even.size - 1 + even.size % 2, 3)
+    (rising,) = np.nonzero((smooth[:-1] < 2) & (smooth[1:] >= 2))
+    pair = slice(rising[0], rising[0] + 2) if rising.size else None
+    c2 = curves.r_vir / 10 ** np.interp(2, smooth[pair], even[pair]) if pair else np.nan
+    peak = curves.speed.argmax()
+    return {
+        "s1": float(s1),
+        "c2": float(c2),
+        "v_max": curves.speed[peak],
+        "r_max": curves.r_speed[peak],
+    }
+
+
+def measure_profile(data: DensityProfile, cosmology: Cosmology = NIHAO_COSMOLOGY) -> dict[str, Any]:
+    """Measure the paper's starred quantities on a profile, between 0.01 and 1 ``r_vir``.
+
+    Parameters
+    ----------
+    data : `DensityProfile`
+        With its ``r_vir``. Without ``enclosed_mass`` the shells are added up, and a power law
+        stands for what lies inside the first.
+    cosmology : `~astropy.cosmology.Cosmology`, optional
+        For data in units of little h.
+
+    Returns
+    -------
+    dict
+        ``s1``, the slope of a line through the points from 0.01 to 0.02 ``r_vir``; ``c2``, from
+        where the slope first rises through 2 after a cubic Savitzky-Golay filter of the widest
+        window; and ``v_max`` and ``r_max``, at the highest point of the circular velocity.
+        What cannot be measured is NaN.
+    """
+    found = _measure(_curves(data, cosmology))
+    return found | {
+        "v_max": with_unit(found["v_max"], SPEED),
+        "r_max": with_unit(found["r_max"], KPC),
+    }
+
+
+def measure_residuals(data: DensityProfile, model: HaloModel) -> dict[str, float]:
+    """Measure how far a model is from a profile, as Sect. 3.2 does.
+
+    Parameters
+    ----------
+    data : `DensityProfile`
+        As for `measure_profile`.
+    model : `HaloModel`
+        One halo, with the same ``r_vir``.
+
+    Returns
+    -------
+    dict
+        ``sigma`` and ``sigma_c``, the rms of log10 density from 0.01 ``r_vir`` to 1 and to 0.1
+        (Eq. 42); ``sigma_v`` and ``sigma_v_c``, the same for the circular velocity over the
+        measured ``v_max``; ``delta_s`` and ``delta_c``, the model's ``s1`` and ``c2`` less the
+        measured ones; ``delta_v`` and ``delta_r``, its relative errors in ``v_max`` and ``r_max``.
+    """
+    model._one_halo()
+    curves = _curves(data, model.cosmology)
+    measured = _measure(curves)
+
+    def rms(residuals: Array, r: Array, high: float) -> float:
+        inside = _within(r, 0, high * curves.r_vir)
+        return float(np.sqrt(np.mean(residuals[inside] ** 2))) if inside.any() else np.nan
+
+    def own(name: str) -> float:
+        try:
+            return float(getattr(model, name).value)
+        except UndefinedQuantityError:
+            return np.nan
+
+    with np.errstate(divide="ignore"):
+        density = curves.log_density - np.log10(model.density(curves.r).value)
+    speed = (curves.speed - model.circular_velocity(curves.r_speed).value) / measured["v_max"]
+    return {
+        "sigma": rms(density, curves.r, 1),
+        "sigma_c": rms(density, curves.r, 0.1),
+        "sigma_v": rms(speed, curves.r_speed, 1),
+        "sigma_v_c": rms(speed, curves.r_speed, 0.1),
+        "delta_s": float(model.log_slope(0.01 * curves.r_vir)) - measured["s1"],
+        "delta_c": own("c2") * curves.r_vir / own("r_vir") - measured["c2"],
+        "delta_v": float(own("v_max") / measured["v_max"] - 1),
+        "delta_r": float(own("r_max") / measured["r_max"] - 1),
+    }

@@ -1,0 +1,249 @@
+"""The paper's comparison of profiles and prescriptions, on any data."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+import dzprofile
+from dzprofile.data.containers import DensityProfile, RotationCurve
+from dzprofile.data.measure import measure_residuals
+from dzprofile.exceptions import ExtrapolationWarning
+from dzprofile.fitting.batch import by_name, run_job
+from dzprofile.fitting.density import fit_density
+from dzprofile.fitting.options import CONTEXT
+from dzprofile.fitting.record import failed_row, plain, rows_to_table
+from dzprofile.fitting.rotation import fit_rotation_curve
+from dzprofile.models.from_masses import halo_from_masses
+from dzprofile.models.registry import find_model
+from dzprofile.relations.prescription import Prescription
+
+_OF_DENSITIES = (
+    "sigma",
+    "sigma_c",
+    "sigma_v",
+    "sigma_v_c",
+    "delta_s",
+    "delta_c",
+    "delta_v",
+    "delta_r",
+)
+_OF_CURVES = ("reduced_chi2", "delta_aic", "delta_bic")
+_HALO_KEYWORDS = ("abundance_matching", "redshift", "cosmology", "mass_definition", "truncated")
+
+
+@dataclass(eq=False, repr=False)
+class Comparison:
+    """What `compare_profiles` returns.
+
+    Attributes
+    ----------
+    table : `~astropy.table.QTable`
+        A row for each object and model. For density profiles the statistics are those of
+        `measure_residuals`. For rotation curves they are ``chi2``, ``reduced_chi2``, ``aic``,
+        ``bic``, and ``delta_aic`` and ``delta_bic`` from the object's best model.
+    """
+
+    table: QTable
+
+    @property
+    def statistics(self) -> tuple[str, ...]:
+        """The names of the statistics that are summarised."""
+        return tuple(name for name in (*_OF_DENSITIES, *_OF_CURVES) if name in self.table.colnames)
+
+    @property
+    def models(self) -> list[str]:
+        """The labels of the models."""
+        return list(dict.fromkeys(self.table["model"].tolist()))
+
+    def _values(self, model: str, name: str) -> Any:
+        values = np.asarray(self.table[name][self.table["model"] == model])
+        return values[np.isfinite(values)]
+
+    @property
+    def summary(self) -> QTable:
+        """A row for each model, with each statistic's median and standard deviation.
+
+        ``n`` counts the objects that it could describe, and ``n_best`` those where it has the
+        lowest ``sigma`` or, for rotation curves, the lowest BIC.
+        """
+        key = "sigma" if "sigma" in self.statistics else "bic"
+        scores = np.asarray(self.table[key]).reshape(-1, len(self.models))
+        best = np.fmin.reduce(scores, axis=1, keepdims=True)
+        rows = []
+        for i, model in enumerate(self.models):
+            row = {
+                "model": model,
+                "n": np.isfinite(scores[:, i]).sum(),
+                "n_best": (scores == best)[:, i].sum(),
+            }
+            for name in self.statistics:
+                values = self._values(model, name)
+                row[name], row[f"{name}_std"] = (
+                    (np.median(values), values.std()) if values.size else (np.nan, np.nan)
+                )
+            rows.append(row)
+        return QTable(rows=rows)
+
+    def plot(self, *, figure: Any = None) -> Any:
+        """Draw a histogram of each statistic, with the medians marked, as the paper does.
+
+        Parameters
+        ----------
+        figure : `matplotlib.figure.Figure`, optional
+            An empty figure to draw on.
+
+        Returns
+        -------
+        `matplotlib.figure.Figure`
+        """
+        from dzprofile.plotting import plot_comparison
+
+        return plot_comparison(self, figure)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        lines = [
+            ["median (std)", *summary["model"]],
+            *([k, *map(str, summary[k])] for k in ("n", "n_best")),
+        ]
+        lines += [
+            [k, *(f"{row[k]:.3g} ({row[f'{k}_std']:.2g})" for row in summary)]
+            for k in self.statistics
+        ]
+        widths = [max(map(len, column)) + 2 for column in zip(*lines, strict=True)]
+        return "\n".join("".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """Tries every model on one object."""
+
+    fits: Mapping[str, Mapping[str, Any]]
+    prescriptions: Mapping[str, Mapping[str, Any]]
+
+    def __call__(self, name: str, data: Any) -> list[dict[str, Any]]:
+        rows = []
+        for models, attempt in ((self.fits, self._fit), (self.prescriptions, self._prescribe)):
+            for label, options in models.items():
+                try:
+                    if isinstance(data, Exception):
+                        raise ValueError(data)
+                    rows.append({"name": name, "model": label} | attempt(data, options))
+                except (ValueError, ArithmeticError) as error:
+                    rows.append(
+                        {"name": name, "model": label, "flags": failed_row(name, error)["flags"]}
+                    )
+        for key in ("aic", "bic"):
+            scored = [row for row in rows if key in row]
+            for row in scored:
+                row[f"delta_{key}"] = row[key] - min(other[key] for other in scored)
+                row["flags"] = row.pop("flags")
+        return rows
+
+    def _fit(self, data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+        curve = isinstance(data, RotationCurve)
+        result = fit_rotation_curve(data, **options) if curve else fit_density(data, **options)
+        row = {name: result.values[name] for name in ("m_vir", "s1", "c2")}
+        if curve:
+            row |= {name: getattr(result, name) for name in ("chi2", "dof", "aic", "bic")}
+            row["reduced_chi2"] = result.chi2 / result.dof if result.dof > 0 else np.nan
+        else:
+            row |= measure_residuals(data, result.model)
+        return row | {"flags": "; ".join(result.flags)}
+
+    def _prescribe(self, data: DensityProfile, options: Mapping[str, Any]) -> dict[str, Any]:
+        if data.m_vir is None:
+            raise ValueError("A prescription needs the profile's m_vir.")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ExtrapolationWarning)
+            halo = halo_from_masses(data.m_star, data.m_vir, r_vir=data.r_vir, **options)
+        flags = ["prescription extrapolated"] * bool(caught)
+        flags += ["m_star from abundance matching"] * (
+            data.m_star is None and "m_star" in halo.meta
+        )
+        row = {"m_vir": halo.m_vir.quantity, "s1": float(halo.s1), "c2": float(halo.c2)}
+        return row | measure_residuals(data, halo) | {"flags": "; ".join(flags)}
+
+
+def _labelled(models: Any, suffix: str) -> dict[str, dict[str, Any]]:
+    """Return each model's keywords by its label."""
+    if isinstance(models, Mapping):
+        pairs = list(models.items())
+    else:
+        models = [models] if isinstance(models, str | type | Prescription) else models
+        names = [
+            "own" if isinstance(m, Prescription) else getattr(m, "profile_name", m) for m in models
+        ]
+        pairs = [(f"{name}{suffix}", model) for name, model in zip(names, models, strict=True)]
+    found = {}
+    for label, model in pairs:
+        key = "prescription" if isinstance(model, Prescription) else "profile"
+        found[str(label)] = dict(model) if isinstance(model, Mapping) else {key: model}
+        find_model(found[str(label)].get("profile", "dz"))
+    return found
+
+
+def compare_profiles(
+    data: Any,
+    profiles: Any = ("dz", "gnfw", "einasto"),
+    prescriptions: Any = (),
+    *,
+    workers: Any = None,
+    progress: bool = False,
+    **parameters: Any,
+) -> Comparison:
+    """Compare profiles and prescriptions on one object or a suite (Sects. 3.2 and 4.2).
+
+    Parameters
+    ----------
+    data : `DensityProfile` or `RotationCurve`, or a dict or list of either
+        Density profiles need their ``r_vir``, and for prescriptions ``m_vir`` and ``m_star``.
+    profiles : list or dict, optional
+        The profiles to fit, by name or class. A dict gives each label its own keywords, as in
+        ``{"dz, free": {"profile": "dz", "s1": "free"}}``.
+    prescriptions : list or dict, optional
+        For density profiles: haloes to build from the masses alone. Each is a ``profile`` of
+        `halo_from_masses` or a `Prescription`; a dict gives each label keywords for it.
+    workers, progress : optional
+        As for `fit_rotation_curves`.
+    **parameters
+        Keywords for every fit.
+
+    Returns
+    -------
+    Comparison
+    """
+    named = by_name(data)
+    kinds = {type(item) for _, item in named if not isinstance(item, Exception)}
+    if kinds not in ({DensityProfile}, {RotationCurve}):
+        raise TypeError("compare_profiles takes DensityProfile objects or RotationCurve objects.")
+    fits = {label: parameters | own for label, own in _labelled(profiles, "").items()}
+    shared = {
+        name: parameters[name] for name in ("prescription", *_HALO_KEYWORDS) if name in parameters
+    }
+    built = {
+        label: shared | own for label, own in _labelled(prescriptions, " prescription").items()
+    }
+    if built and kinds == {RotationCurve}:
+        raise ValueError(
+            "prescriptions are for density profiles. For curves, fit with c2='prescription'."
+        )
+    if not (fits or built) or fits.keys() & built.keys():
+        raise ValueError("Give at least one profile or prescription, each with its own label.")
+    rows = [
+        row for found in run_job(_Contest(fits, built), named, workers, progress) for row in found
+    ]
+    if all(row["flags"].startswith("failed") for row in rows):
+        raise ValueError(f"Nothing could be compared. The first {rows[0]['flags']}")
+    record = {
+        "version": dzprofile.__version__,
+        "cosmology": plain(parameters.get("cosmology", CONTEXT["cosmology"])),
+        "models": {
+            label: {k: plain(v) for k, v in own.items()} for label, own in (fits | built).items()
+        },
+    }
+    return Comparison(rows_to_table(rows, record))

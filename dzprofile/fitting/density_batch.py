@@ -1,0 +1,279 @@
+"""`fit_densities`: the solver run across many haloes at once."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from dzprofile.data.containers import DensityProfile, edge_pairs, linear_error
+from dzprofile.data.output import META
+from dzprofile.fitting.batch import by_name
+from dzprofile.fitting.density import DensityProblem, Shells, density_space
+from dzprofile.fitting.parallel import completed
+from dzprofile.fitting.problem import converter, notes_of
+from dzprofile.fitting.record import STATISTICS, UNITS, describe
+from dzprofile.fitting.result import NO_HALO
+from dzprofile.numerics.batch import Array
+from dzprofile.units import DENSITY, KPC, MSUN, with_unit
+
+#: Data points in a block, which bounds the working memory.
+_BLOCK_POINTS = 200_000
+
+
+def _is_ragged(rows: Any) -> bool:
+    """Say whether this is a list of profiles, rather than one array."""
+    listed = isinstance(rows, list | tuple) or getattr(rows, "dtype", None) == object  # noqa: E721
+    return listed and len(rows) > 0 and np.ndim(rows[0]) > 0
+
+
+def _padded(rows: list[Array]) -> Array:
+    out = np.full((len(rows), max(max(map(len, rows)), 1), *rows[0].shape[1:]), np.nan)
+    for target, row in zip(out, rows, strict=True):
+        target[: len(row)] = row
+    return out
+
+
+def _array_shells(given: dict[str, Any], rows: slice, options: Mapping[str, Any]) -> Shells:
+    """Convert one block of (N, K) arrays."""
+    convert, count = converter(options), np.shape(given["density"])[1]
+    r, density, error, edges = (given[name] for name in ("r", "density", "error", "edges"))
+    values = convert(density[rows], DENSITY, "density")
+    if error is not None:
+        error = error[rows] if np.ndim(error) == 2 else error
+        error = linear_error(error, values, getattr(density, "unit", None), DENSITY)
+        error = np.broadcast_to(convert(error, DENSITY, "error"), values.shape)
+    if edges is not None:
+        shared = np.ndim(edges) == 1 or np.shape(edges) == (count, 2)
+        edges = edge_pairs(convert(edges[None] if shared else edges[rows], KPC, "edges"), count)
+    return Shells(
+        convert(r[rows] if np.ndim(r) == 2 else r[None], KPC, "r"), values, error, None, edges
+    )
+
+
+def _listed_shells(profiles: list[DensityProfile], options: Mapping[str, Any]) -> Shells:
+    """Pad one block of profiles to a common length."""
+    convert = converter(options)
+
+    def stack(unit: Any, *names: str) -> Array:
+        columns = [
+            next((v for k in names if (v := getattr(p, k)) is not None), None) for p in profiles
+        ]
+        return (
+            None if columns[0] is None else _padded([convert(c, unit, names[0]) for c in columns])
+        )
+
+    radius = stack(KPC, "radius")
+    return Shells(
+        radius,
+        stack(DENSITY, "density"),
+        stack(DENSITY, "error_plus", "error"),
+        stack(DENSITY, "error_minus", "error")
+        if any(p.error_minus is not None for p in profiles)
+        else None,
+        stack(KPC, "edges"),
+        np.arange(radius.shape[1]) < np.array([len(p) for p in profiles])[:, None],
+    )
+
+
+def _fit_block(shells: Shells, options: Mapping[str, Any]) -> dict[str, Array]:
+    """Return the columns of the table for one block."""
+    space, count = density_space(options, {}), len(shells.density)
+    with np.errstate(all="ignore"):
+        problem = DensityProblem(shells, space, options)
+        for name, value in space.fixed.items():
+            if isinstance(value, np.ndarray):
+                bad = (
+                    space.variables[name].range.excludes(value)
+                    if name in space.variables
+                    else (value <= 0) & (name == "r_vir")
+                )
+                for row in np.flatnonzero(bad | np.isnan(value)):
+                    problem.failures[int(row)] = f"{name} cannot be {value[row]:g}."
+        failures = problem.shortfalls()
+        rows = np.setdiff1d(np.arange(count), list(failures))
+        # With nothing to fit, one row is solved all the same, for the names of the columns.
+        solution = problem.solve(rows if rows.size else np.zeros(1, int))
+        failures |= problem.shortfalls()
+    failures = {
+        int(row): NO_HALO for row in rows[np.isnan(solution.statistics["chi2"][: rows.size])]
+    } | failures
+    found = {}
+    for name, value in solution.values.items():
+        found |= {name: value, f"{name}_err": solution.errors[name]}
+    found["redshift"] = np.broadcast_to(space.fixed["redshift"], count)[rows]
+    found |= {name: solution.statistics[name] for name in STATISTICS}
+    columns = {}
+    for name, value in found.items():
+        blank = np.nan if value.dtype.kind == "f" else 0
+        columns[name] = np.full(count, blank, value.dtype)
+        columns[name][rows] = value[: rows.size]
+        columns[name][list(failures)] = blank
+    flags = np.full(count, "", object)
+    for text, where in solution.flags.items():
+        flags[rows[where[: rows.size]]] += f"; {text}"
+    for row in np.flatnonzero(problem.dropped):
+        flags[row] += f"; rows dropped: {problem.dropped[row]}"
+    for row, text in failures.items():
+        flags[row] = f"; failed: {text}"
+    return columns | {"flags": np.array([text[2:] for text in flags], "S")}
+
+
+def _own_values(profiles: list[DensityProfile], options: dict[str, Any]) -> dict[str, Any]:
+    """Return the masses and radii that the profiles carry, unless the keywords override them."""
+    convert, found = converter(options), {}
+    for name, unit in (("m_vir", MSUN), ("r_vir", KPC), ("m_star", MSUN)):
+        values = [getattr(profile, name) for profile in profiles]
+        choice = options.get(name)
+        wanted = choice is None or (isinstance(choice, str) and choice == "fixed")
+        if wanted and any(value is not None for value in values):
+            found[name] = np.array(
+                [np.nan if v is None else convert(v, unit, name) for v in values]
+            )
+    if "m_star" in found and np.isnan(found["m_star"]).any():
+        del found["m_star"]  # Few fits need it, and the others should not fail for its lack.
+    return found
+
+
+def _as_profiles(given: dict[str, Any]) -> list[tuple[str, DensityProfile]]:
+    if given["density"] is None:
+        named = by_name(given["r"])
+        if (
+            given["error"] is not None
+            or given["edges"] is not None
+            or not all(isinstance(p, DensityProfile) for _, p in named)
+        ):
+            raise TypeError(
+                "Give radii and densities, or DensityProfile objects with their own errors."
+            )
+    else:
+        count, named = len(given["density"]), []
+        each = {k: v if _is_ragged(v) or np.ndim(v) > 1 else [v] * count for k, v in given.items()}
+        if any(len(v) != count for v in each.values()):
+            raise ValueError(f"r, density and error must each have a row for all {count} haloes.")
+        for i, (r, density, error, edges) in enumerate(zip(*each.values(), strict=True)):
+            try:
+                named.append((str(i), DensityProfile(r, density, error, edges=edges)))
+            except ValueError as problem:
+                raise type(problem)(f"Halo {i}: {problem}") from None
+    for name in ("error", "edges"):
+        if len({getattr(profile, name) is None for _, profile in named}) > 1:
+            raise ValueError(
+                f"Either all the profiles have {name}, or none. Fit the two sets apart."
+            )
+    return named
+
+
+def _checked_arrays(given: dict[str, Any]) -> dict[str, Any]:
+    given = {
+        k: u.Quantity(v) if isinstance(v, list | tuple) and hasattr(v[0], "unit") else v
+        for k, v in given.items()
+    }
+    given = {k: v if v is None or hasattr(v, "shape") else np.asarray(v) for k, v in given.items()}
+    shape = np.shape(given["density"])
+    if len(shape) != 2:
+        raise ValueError(f"density must have the shape (haloes, radii); got {shape}.")
+    for name, allowed in (("r", (shape, shape[1:])), ("error", (shape, shape[1:], ()))):
+        if np.shape(given[name]) not in allowed:
+            raise ValueError(
+                f"density has the shape {shape}, which {name}, {np.shape(given[name])}, does not match."
+            )
+    return given
+
+
+def fit_densities(
+    r: Any,
+    density: Any = None,
+    profile: Any = "dz",
+    *,
+    error: Any = None,
+    edges: Any = None,
+    names: Any = None,
+    radial_range: Any = (0.01, 1.0),
+    workers: Any = None,
+    progress: bool = False,
+    **parameters: Any,
+) -> QTable:
+    """Fit many density profiles at once, with the answers of `fit_density`.
+
+    A halo that cannot be fitted gets a flagged row of NaN.
+
+    Parameters
+    ----------
+    r : `~astropy.units.Quantity` ['length'], or dict or list of `DensityProfile`
+        Radii of shape (K,) or (N, K), a list of N arrays, or the profiles themselves.
+    density, error, edges : `~astropy.units.Quantity`, optional
+        As for `fit_density`, with a row for each halo: (N, K) arrays, masked or not, or lists
+        of arrays of any lengths. ``error`` and ``edges`` may be shared.
+    profile, radial_range : optional
+        As for `fit_density`.
+    names : array-like, optional
+        For the ``name`` column; by default the profiles' own, or the row numbers.
+    workers : int or `concurrent.futures.Executor`, optional
+        A number of local processes, or any executor. The results do not depend on it.
+    progress : bool, optional
+        Show a progress bar.
+    **parameters
+        As for `fit_density`. A fixed value, such as ``m_vir`` or ``r_vir``, may be an array of N.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row for each halo, in order: see :ref:`tables`.
+    """
+    given = {"r": r, "density": density, "error": error, "edges": edges}
+    options = {"profile": profile, "radial_range": radial_range, **parameters}
+    profiles = None
+    if density is None or _is_ragged(density) or _is_ragged(r):
+        named = _as_profiles(given)
+        profiles = [item for _, item in named]
+        names = [name for name, _ in named] if names is None and density is None else names
+        options |= _own_values(profiles, options)
+        count, width = len(profiles), max(map(len, profiles), default=1)
+    else:
+        given = _checked_arrays(given)
+        count, width = np.shape(given["density"])
+    if not count or not width or (names is not None and len(names) != count):
+        raise ValueError(
+            f"There must be at least one halo and one radius, and a name for each of the {count}."
+        )
+
+    space = density_space(options, {})
+    per_halo = {k: space.fixed[k] for k in options if isinstance(space.fixed.get(k), np.ndarray)}
+    for name, value in space.fixed.items():
+        if name in per_halo and value.shape != (count,):
+            raise ValueError(
+                f"{name} must be one value, or one for each of the {count} haloes; got {value.shape}."
+            )
+        if name in space.variables and not isinstance(value, np.ndarray):
+            space.variables[name].check(value)
+    step = max(_BLOCK_POINTS // width, 1)
+    blocks = [slice(start, start + step) for start in range(0, count, step)]
+
+    def tasks() -> Iterator[tuple[Shells, dict[str, Any]]]:
+        for rows in blocks:
+            shells = (
+                _listed_shells(profiles[rows], options)
+                if profiles
+                else _array_shells(given, rows, options)
+            )
+            yield shells, options | {name: value[rows] for name, value in per_halo.items()}
+
+    columns: dict[str, Array] = {"name": np.arange(count) if names is None else np.array(names)}
+    flags: dict[int, Array] = {}
+    for index, found in completed(_fit_block, tasks(), len(blocks), workers, progress):
+        flags[index] = found.pop("flags")
+        for name, value in found.items():
+            if name not in columns:
+                columns[name] = np.empty(count, value.dtype)
+            columns[name][blocks[index]] = value
+    columns["flags"] = np.concatenate([flags[index] for index in range(len(blocks))])
+    if profiles:
+        texts = zip(columns["flags"].astype(str), profiles, strict=True)
+        columns["flags"] = np.array(
+            ["; ".join(filter(None, (t, *notes_of(p, options)))) for t, p in texts]
+        )
+    units = {name: UNITS.get(name.removesuffix("_err")) for name in columns}
+    columns |= {name: with_unit(columns[name], unit) for name, unit in units.items() if unit}
+    return QTable(columns, meta={META: describe(space, options)}, copy=False)

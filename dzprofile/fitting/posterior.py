@@ -1,0 +1,162 @@
+"""Samples from the posterior of a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable
+
+from dzprofile.data.output import META
+from dzprofile.exceptions import ConvergenceWarning, UndefinedQuantityError, warn
+from dzprofile.fitting import chain
+from dzprofile.fitting.record import UNITS, describe
+from dzprofile.fitting.result import FitResult, in_unit, make_model
+from dzprofile.fitting.solver import reported
+from dzprofile.models.halo import HaloModel
+from dzprofile.models.radial import peak_velocity
+from dzprofile.numerics.batch import Array
+from dzprofile.physics import radial
+from dzprofile.units import ONE
+
+#: The percentiles of a summary, by the names of its columns.
+LEVELS = {"median": 50.0, "low_68": 15.865, "high_68": 84.135, "low_95": 2.5, "high_95": 97.5}
+
+
+@dataclass(eq=False, repr=False)
+class Posterior:
+    """What `FitResult.sample_posterior` returns.
+
+    Attributes
+    ----------
+    fit : `FitResult`
+    samples : `~astropy.table.QTable`
+        A row for each sample: all of the fit's values, ``v_max``, and ``core_radius``, which is
+        0 where the halo is a cusp steeper than a slope of 1.
+    diagnostics : dict
+        ``converged``, the ``autocorrelation_time`` of each free parameter, ``effective_samples``,
+        ``steps``, ``walkers`` and ``acceptance``.
+    """
+
+    fit: FitResult
+    samples: QTable
+    diagnostics: dict[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chain was at least 50 autocorrelation times long."""
+        return self.diagnostics["converged"]
+
+    @cached_property
+    def halo(self) -> HaloModel:
+        """The samples as one array-valued halo, so that any quantity comes with its spread."""
+        space = self.fit._problem.space
+        return make_model(space.model, self.samples, space.context())
+
+    def _percentiles(self) -> dict[str, Array]:
+        # Each is an actual sample, so that infinite ones are no trouble.
+        levels = list(LEVELS.values())
+        return {
+            name: np.percentile(np.asarray(self.samples[name]), levels, method="nearest")
+            for name in self.samples.colnames
+            if name != "redshift"
+        }
+
+    @property
+    def summary(self) -> QTable:
+        """The median and the central 68% and 95% intervals, with a row for each parameter."""
+        found = self._percentiles()
+        table = QTable({"parameter": list(found)}, meta=self.samples.meta)
+        table.add_columns(list(np.transpose(list(found.values()))), names=list(LEVELS))
+        table["unit"] = [str(UNITS.get(name, "")) for name in found]
+        return table
+
+    def _row(self) -> dict[str, Any]:
+        """Return the summary and the diagnostics as columns of a batch's table."""
+        row = {
+            f"{name}_{level}": in_unit(value, UNITS.get(name, ONE))
+            for name, values in self._percentiles().items()
+            for level, value in zip(LEVELS, values, strict=True)
+        }
+        return row | {
+            name: self.diagnostics[name] for name in ("converged", "steps", "effective_samples")
+        }
+
+    def plot(self, *, figure: Any = None) -> Any:
+        """Draw the fit with its credible bands; see `FitResult.plot`."""
+        return self.fit.plot(self, figure=figure)
+
+    def corner(self, names: Any = None, *, figure: Any = None) -> Any:
+        """Draw the joint distributions, with the best fit marked.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            Columns of `samples`; by default the free parameters.
+        figure : `matplotlib.figure.Figure`, optional
+            An empty figure to draw on.
+
+        Returns
+        -------
+        `matplotlib.figure.Figure`
+        """
+        from dzprofile.plotting import plot_corner
+
+        return plot_corner(self, list(names or self.fit.covariance.names), figure)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        lines = [f"Posterior: {len(self.samples)} samples, {state}; medians and 68% intervals"]
+        for name, (median, low, high, *_) in self._percentiles().items():
+            if low < high:
+                lines.append(
+                    f"  {name:<12}{median:<11.4g}({low:.4g} to {high:.4g}) {UNITS.get(name, '')}".rstrip()
+                )
+        return "\n".join(lines)
+
+
+def sample(fit: FitResult, rng: Any, count: int, max_steps: int, walkers: int) -> Posterior:
+    """Sample the posterior of a fit."""
+    probability, generator = fit.log_probability, np.random.default_rng(rng)
+    if count < 1 or max_steps < 10 or walkers < max(4 * len(probability.names), 8):
+        raise ValueError(
+            "n_samples must be at least 1, max_steps at least 10, and walkers at least 8 and four "
+            "for each free parameter."
+        )
+    run = chain.run(probability, generator, count, max_steps, walkers)
+    steps, longest = len(run.points), float(run.times.max())
+    if not run.converged:
+        warn(
+            f"The chain stopped at max_steps={max_steps}, only {steps / longest:.0f} "
+            f"autocorrelation times long of the {chain.LENGTH} that are wanted. Raise max_steps.",
+            ConvergenceWarning,
+        )
+    kept = np.unique(np.linspace(steps - 1, 0, -(-count // walkers)).round().astype(int))
+    theta = run.points[kept].reshape(-1, len(probability.names))[-count:]
+    space = fit._problem.space
+    with np.errstate(all="ignore"):
+        values = probability._values(theta)
+        halo, columns = values["halo"], reported(space, values)
+        try:
+            columns["v_max"] = peak_velocity(halo)
+        except UndefinedQuantityError:
+            columns["v_max"] = np.nan
+        core = halo.r_vir * radial.radius_at_slope(halo.profile, 1.0)
+        columns["core_radius"] = np.where(halo.profile.inner_slope >= 1, 0.0, core)
+    samples = QTable(
+        {
+            k: in_unit(np.broadcast_to(v, (1, len(theta), 1)).ravel(), UNITS.get(k, ONE))
+            for k, v in columns.items()
+        },
+        meta={META: describe(space, fit.options)},
+    )
+    samples["redshift"] = float(space.fixed["redshift"])
+    diagnostics = {
+        "converged": run.converged,
+        "autocorrelation_time": dict(zip(probability.names, run.times.tolist(), strict=True)),
+        "effective_samples": steps * walkers / longest,
+        "steps": steps,
+        "walkers": walkers,
+        "acceptance": run.acceptance,
+    }
+    return Posterior(fit, samples, diagnostics)

@@ -1,0 +1,122 @@
+"""Refitting the paper's relations to another suite of haloes (Sect. 3.3)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.cosmology import Cosmology
+
+from dzprofile.numerics.batch import Array
+from dzprofile.numerics.least_squares import minimise
+from dzprofile.relations.mass_definition import NIHAO_COSMOLOGY, parse_definition
+from dzprofile.relations.prescription import (
+    LEAST_RATIO,
+    ConcentrationRelation,
+    Prescription,
+    SlopeRelation,
+    baseline,
+    find_prescription,
+    independent,
+)
+from dzprofile.units import MSUN, ONE, as_positive, as_value
+
+
+def _clipped_fit(
+    make: Callable[..., Any], start: list[float], x: Array, y: Array, clip: float | None
+) -> Any:
+    """Fit ``make(x0, *rest)`` in the logarithms of its coefficients, leaving outliers out."""
+    pivots = np.log(np.geomspace(x.min(), 3 * x.max(), 6))
+    starts = np.array([[pivot, *np.log(start[1:])] for pivot in pivots])
+    low = np.array([pivots[0] - 8, *np.log(start[1:]) - 6])
+    high = np.array([pivots[-1] + 8, *np.log(start[1:]) + 2])
+    used = np.ones(x.size, bool)
+    for _ in range(30):
+        if used.sum() <= len(start):
+            raise ValueError(f"{used.sum()} haloes are too few to fit {len(start)} coefficients.")
+
+        def residuals(points: Array, rows: Array, used: Array = used) -> Array:
+            return y[used] - make(*np.exp(np.moveaxis(points, -1, 0))[..., None])(x[used])
+
+        minima = minimise(residuals, starts, np.arange(len(starts)), low, high, block=1)
+        relation = make(*np.exp(minima.x[minima.cost.argmin()]).tolist())
+        misfit = y - relation(x)
+        sigma = float(np.sqrt(np.mean(misfit[used] ** 2)))
+        inside = used & (np.abs(misfit) <= (clip or np.inf) * max(sigma, 1e-8))
+        if np.array_equal(inside, used):
+            break
+        used = inside
+    return replace(relation, sigma=sigma, x_range=(float(x.min()), float(x.max())))
+
+
+def fit_prescription(
+    m_star: Any,
+    m_vir: Any,
+    s1: Any,
+    c2: Any,
+    variable: str = "ratio_dmo",
+    *,
+    clip: float | None = 3.0,
+    mass_definition: Any = "vir",
+    redshift: float = 0.0,
+    cosmology: Cosmology = NIHAO_COSMOLOGY,
+) -> Prescription:
+    """Fit Eq. 45 and Eq. 46 or 49 to a suite of haloes.
+
+    Parameters
+    ----------
+    m_star, m_vir : `~astropy.units.Quantity` ['mass']
+    s1, c2 : array-like
+        Of each halo, as `fit_densities` gives them. A halo with a NaN is left out.
+    variable : {"ratio_dmo", "ratio", "m_star", "m_vir"}, optional
+        The row of Table 1 to refit. With ``"ratio_dmo"`` both relations are held at 1 for a
+        vanishing ratio, as in the paper.
+    clip : float or None, optional
+        Haloes further than this many sigma from a relation are left out, and it is fitted again,
+        until none is.
+    mass_definition, redshift, cosmology : optional
+        Of the suite. The cosmology is only for masses in units of little h.
+
+    Returns
+    -------
+    Prescription
+        For ``prescription=`` in `halo_from_masses` and the fits. It warns outside the suite's range.
+    """
+    paper, relative = find_prescription(variable), variable == "ratio_dmo"
+    columns = [
+        as_positive(m_star, MSUN, "m_star", cosmology, zero=True),
+        as_positive(m_vir, MSUN, "m_vir", cosmology),
+        as_value(s1, ONE, "s1"),
+        as_value(c2, ONE, "c2"),
+    ]
+    if len({np.shape(column) for column in columns}) > 1 or np.ndim(columns[0]) != 1:
+        raise ValueError("m_star, m_vir, s1 and c2 must be one-dimensional, and of one length.")
+
+    def slope(x0: Array, rise: Array, nu: Array, start: Array = 1.0) -> SlopeRelation:
+        return SlopeRelation(variable, x0, start, rise, nu, 0.0)
+
+    def concentration(x0: Array, nu: Array, last: Array) -> ConcentrationRelation:
+        if not relative:
+            return ConcentrationRelation(variable, x0, last, nu, None, 0.0)
+        start = (1 + LEAST_RATIO**last) / (1 + (LEAST_RATIO / x0) ** nu)
+        return ConcentrationRelation(variable, x0, start, nu, last, 0.0)
+
+    guesses = {
+        "s1": (
+            slope,
+            [0, paper.s1.s_double_prime, paper.s1.nu, *[paper.s1.s_prime] * (not relative)],
+        ),
+        "c2": (concentration, [0, paper.c2.nu, paper.c2.mu or paper.c2.c_prime]),
+    }
+    relations = []
+    with np.errstate(all="ignore"):
+        x = independent(variable, *columns[:2])
+        for (name, (make, start)), values in zip(guesses.items(), columns[2:], strict=True):
+            y = values / baseline(name, variable, columns[1])
+            known = np.isfinite(x + y) & (x > 0)
+            if not known.any():
+                raise ValueError(f"No halo has a finite {name} and masses.")
+            relations.append(_clipped_fit(make, start, x[known], y[known], clip))
+    return Prescription(
+        relations[0], relations[1], parse_definition(mass_definition), float(redshift)
+    )
