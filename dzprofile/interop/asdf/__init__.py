@@ -1,0 +1,1 @@
+"""The ASDF extension. Its converters import the rest of the package only when they run."""

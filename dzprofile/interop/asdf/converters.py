@@ -1,0 +1,247 @@
+"""Objects to ASDF trees and back. A released tag's layout never changes; a new one is added."""
+
+import dataclasses
+import importlib
+from typing import Any
+
+from dzprofile.exceptions import warn
+
+ROOT = "asdf://dzprofile"
+Node = dict[str, Any]
+
+_MODELS = {
+    "dekel_zhao": "DekelZhao",
+    "profiles": "GeneralizedNFW Einasto NFW SuperNFW PseudoIsothermal Burkert Lucky13 CoreNFW "
+    "CoreEinasto DoublePowerLaw MeanDensityPowerLaw",
+}
+#: Dataclasses that are saved field by field, under their names.
+_RECORDS = {
+    name: f"dzprofile.{module}"
+    for module, names in {
+        "data.containers": "RotationCurve DensityProfile DispersionProfile ShearProfile",
+        "fitting.priors": "Uniform LogUniform Normal LogNormal",
+        "fitting.result": "Covariance",
+        "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist Plummer PowerLawMassRatio",
+        "relations.prescription": "Prescription SlopeRelation ConcentrationRelation",
+    }.items()
+    for name in names.split()
+}
+
+
+def _tags(kind: str) -> list[str]:
+    return [f"{ROOT}/tags/{kind}-1.0.0"]
+
+
+def _stored(value: Any) -> Any:
+    """Return a value in a form that asdf can write."""
+    import astropy.units as u
+    import numpy as np
+
+    if isinstance(value, u.Dex):
+        return value.physical
+    if isinstance(value, np.generic) or (type(value) is np.ndarray and not value.ndim):
+        return value.item()
+    if isinstance(value, list | tuple):
+        return [_stored(item) for item in value]
+    return value
+
+
+def _loaded(value: Any) -> Any:
+    """Return a value that no longer depends on the open file."""
+    import astropy.units as u
+    import numpy as np
+
+    if type(value).__name__ == "NDArrayType" or type(value) is np.ndarray:
+        return np.array(value)
+    if isinstance(value, list):
+        return tuple(_loaded(item) for item in value)
+    if isinstance(value, dict):
+        return {name: _loaded(item) for name, item in value.items()}
+    return value.copy() if isinstance(value, u.Quantity) else value
+
+
+def _each(items: Any) -> Node:
+    return {name: _stored(value) for name, value in items.items() if value is not None}
+
+
+def _constraints(model: Any) -> Node:
+    """Return what astropy keeps on any model, beside its parameters."""
+    node = _each({"name": model.name, "meta": _each(model.meta) or None})
+    node |= {"inputs": list(model.inputs), "outputs": list(model.outputs)}
+    if model.cov_matrix is not None:
+        node["covariance"] = {
+            "names": list(model.cov_matrix.param_names),
+            "matrix": model.cov_matrix.cov_matrix,
+        }
+    return node
+
+
+def _restore(model: Any, node: Node) -> Any:
+    from astropy.modeling.fitting import Covariance, StandardDeviations
+
+    model.name, model.meta = node.get("name"), _loaded(dict(node.get("meta", {})))
+    model.inputs, model.outputs = tuple(node["inputs"]), tuple(node["outputs"])
+    if "covariance" in node:
+        saved = _loaded(node["covariance"]["matrix"]), list(node["covariance"]["names"])
+        model._cov_matrix, model._stds = Covariance(*saved), StandardDeviations(*saved)
+        for name in saved[1]:
+            getattr(model, name).std = model.stds[name]
+    return model
+
+
+class HaloConverter:
+    """Any halo model, by the name of its profile."""
+
+    tags = _tags("halo")
+
+    def __init__(self, more: tuple[type, ...] = ()) -> None:
+        built_in = [
+            f"dzprofile.models.{module}.{name}"
+            for module, names in _MODELS.items()
+            for name in names.split()
+        ]
+        self.types = [*built_in, *more]
+
+    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> Node:
+        from dzprofile.fitting.record import cosmology_to_dict
+
+        if tied := [name for name, tie in model.tied.items() if tie]:
+            warn(f"A tie is a function, and is not saved: {', '.join(tied)} will load untied.")
+        parameters = {
+            name: {
+                "value": _stored(value),
+                "fixed": model.fixed[name],
+                "bounds": _stored(model.bounds[name]),
+            }
+            for name, value in zip(model.param_names, model._native(), strict=True)
+        }
+        node = _each(model._context() | {"cosmology": cosmology_to_dict(model.cosmology)})
+        node |= {
+            "profile": model.profile_name,
+            "parameters": parameters,
+            "quantity": model._quantity,
+        }
+        node["quantity_options"] = _each(model._quantity_options)
+        if model.model_set_axis is not False:
+            node["model_set"] = {
+                "n_models": len(model),
+                "model_set_axis": int(model.model_set_axis),
+            }
+        return node | _constraints(model)
+
+    def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
+        from dzprofile.fitting.record import cosmology_from_dict
+
+        saved = _loaded(dict(node["parameters"]))
+        model = _profile(node["profile"])(
+            **{name: entry["value"] for name, entry in saved.items()},
+            **{
+                key: {name: entry[key] for name, entry in saved.items()}
+                for key in ("fixed", "bounds")
+            },
+            **{key: _loaded(node[key]) for key in ("redshift", "mass_definition", "truncated")},
+            **node.get("model_set", {}),
+            cosmology=cosmology_from_dict(node["cosmology"]),
+        )
+        return _restore(
+            model.as_model(node["quantity"], **_loaded(dict(node["quantity_options"]))), node
+        )
+
+
+def _profile(name: str) -> Any:
+    from dzprofile.models.registry import find_model
+
+    try:
+        return find_model(name)
+    except ValueError:
+        raise ValueError(
+            f"The file holds a profile called {name!r}. Define it before loading."
+        ) from None
+
+
+class SumConverter:
+    """A sum or difference that begins with a halo."""
+
+    tags = _tags("halo_sum")
+    types = ("dzprofile.models.stock_fitting.HaloSum",)
+
+    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> Node:
+        return {"operator": model.op, "terms": [model.left, model.right]} | _constraints(model)
+
+    def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
+        left, right = node["terms"]
+        return _restore(left + right if node["operator"] == "+" else left - right, node)
+
+
+def _fields(item: Any) -> Node:
+    return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.name[0] != "_"}
+
+
+class RecordConverter:
+    """Data, priors, baryons and relations."""
+
+    tags = _tags("record")
+    types = tuple(f"{module}.{name}" for name, module in _RECORDS.items())
+
+    def to_yaml_tree(self, item: Any, tag: str, ctx: Any) -> Node:
+        return {
+            "kind": type(item).__name__,
+            "fields": {k: _stored(v) for k, v in _fields(item).items()},
+        }
+
+    def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
+        kind = getattr(importlib.import_module(_RECORDS[node["kind"]]), node["kind"])
+        return kind(**_loaded(dict(node["fields"])))
+
+
+class FitConverter:
+    """A `FitResult`, with the data and the keywords from which it can be plotted and sampled."""
+
+    tags = _tags("fit_result")
+    types = ("dzprofile.fitting.result.FitResult",)
+
+    def to_yaml_tree(self, result: Any, tag: str, ctx: Any) -> Node:
+        from dzprofile.fitting.record import cosmology_to_dict
+
+        options, space = dict(result.options), result._problem.space
+        if not isinstance(options.get("profile", ""), str):
+            options["profile"] = space.model.profile_name
+        if "cosmology" in options:
+            options["cosmology"] = cosmology_to_dict(options["cosmology"])
+        if space.tie or callable(options.get("abundance_matching")):
+            raise TypeError(
+                "This fit depends on a function, which cannot be saved. Save its model, or its "
+                "to_table(), instead."
+            )
+        node = _fields(result) | {"options": options}
+        return {
+            name: _each(value) if isinstance(value, dict) else _stored(value)
+            for name, value in node.items()
+        } | {"order": list(result.values)}
+
+    def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
+        from dzprofile.fitting import density, dispersion, lensing, rotation  # noqa: F401 (each registers its data)
+        from dzprofile.fitting.record import cosmology_from_dict
+        from dzprofile.fitting.result import FitResult
+
+        saved = _loaded(dict(node))
+        order = saved.pop("order")
+        saved |= {key: {name: saved[key][name] for name in order} for key in ("values", "errors")}
+        if "cosmology" in saved["options"]:
+            saved["options"]["cosmology"] = cosmology_from_dict(saved["options"]["cosmology"])
+        return FitResult(**saved)
+
+
+class PosteriorConverter:
+    """A `Posterior`."""
+
+    tags = _tags("posterior")
+    types = ("dzprofile.fitting.posterior.Posterior",)
+
+    def to_yaml_tree(self, posterior: Any, tag: str, ctx: Any) -> Node:
+        return _fields(posterior)
+
+    def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
+        from dzprofile.fitting.posterior import Posterior
+
+        return Posterior(node["fit"], node["samples"].copy(), _loaded(dict(node["diagnostics"])))

@@ -1,0 +1,69 @@
+"""The entry points through which asdf finds the converters and the schemas."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from typing import Any
+
+from dzprofile.interop.asdf.converters import (
+    ROOT,
+    FitConverter,
+    HaloConverter,
+    PosteriorConverter,
+    RecordConverter,
+    SumConverter,
+)
+
+_KINDS = ("halo", "halo_sum", "record", "fit_result", "posterior")
+_URI = f"{ROOT}/extensions/dzprofile-1.0.0"
+
+
+def get_extensions(more_models: tuple[type, ...] = ()) -> list[Any]:
+    """Return the extension, for the built-in models and any others."""
+    from asdf.extension import Extension, TagDefinition
+
+    class DZProfileExtension(Extension):
+        extension_uri = _URI
+        tags = tuple(
+            TagDefinition(f"{ROOT}/tags/{kind}-1.0.0", schema_uris=f"{ROOT}/schemas/{kind}-1.0.0")
+            for kind in _KINDS
+        )
+        converters = (
+            HaloConverter(more_models),
+            SumConverter(),
+            RecordConverter(),
+            FitConverter(),
+            PosteriorConverter(),
+        )
+
+    return [DZProfileExtension()]
+
+
+def get_resource_mappings() -> list[dict[str, bytes]]:
+    """Return the schemas by their URIs."""
+    folder = files(__package__) / "schemas"
+    return [
+        {
+            f"{ROOT}/schemas/{kind}-1.0.0": (folder / f"{kind}-1.0.0.yaml").read_bytes()
+            for kind in _KINDS
+        }
+    ]
+
+
+@contextmanager
+def with_own_profiles() -> Iterator[None]:
+    """Let asdf write the profiles that users have defined, which no entry point can list."""
+    import asdf
+
+    from dzprofile.models.halo import PROFILES
+
+    own = tuple(
+        model
+        for model in PROFILES.values()
+        if f"{model.__module__}.{model.__name__}" not in HaloConverter().types
+    )
+    with asdf.config_context() as config:
+        if own:
+            config.remove_extension(_URI)
+            config.add_extension(get_extensions(own)[0])
+        yield

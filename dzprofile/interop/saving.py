@@ -1,0 +1,83 @@
+"""`save` and `load`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from astropy.table import Table
+
+from dzprofile.data.output import TABLE_SUFFIXES, atomic, read_results, write_table
+from dzprofile.fitting.compare import Comparison
+from dzprofile.fitting.posterior import Posterior
+from dzprofile.fitting.result import FitResult
+from dzprofile.optional import require
+
+_KEY = "dzprofile"
+
+
+def _is_asdf(path: str | os.PathLike[str]) -> bool:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".asdf", *TABLE_SUFFIXES):
+        raise ValueError(
+            f"The file must end in .asdf, {', '.join(TABLE_SUFFIXES)}; got {str(path)!r}."
+        )
+    return suffix == ".asdf"
+
+
+def _asdf() -> Any:
+    require("asdf_astropy", "io")
+    return require("asdf", "io")
+
+
+def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a model, a result or a table. The file appears only once it is whole.
+
+    Parameters
+    ----------
+    item : object
+        To ``.asdf``: a model or a sum of models, a `FitResult`, a `Posterior`, data, a
+        `Prescription`, a table, or a dict or list of these. To ``.ecsv``, ``.fits`` or ``.csv``:
+        a table, or the table of a `FitResult`, a `Posterior` or a `Comparison`.
+    path : path-like
+        Its suffix sets the format: see :ref:`saving`.
+    overwrite : bool, optional
+        Replace a file that exists.
+    """
+    item = item.table if isinstance(item, Comparison) else item
+    if not _is_asdf(path):
+        table = (
+            item.to_table()
+            if isinstance(item, FitResult)
+            else item.samples
+            if isinstance(item, Posterior)
+            else item
+        )
+        if not isinstance(table, Table):
+            raise TypeError(f"A {type(item).__name__} is no table. Save it to an .asdf file.")
+        write_table(table, path, overwrite)
+        return
+    from dzprofile.interop.asdf.extension import with_own_profiles
+
+    asdf = _asdf()
+    with atomic(path, overwrite) as scratch, with_own_profiles():
+        asdf.AsdfFile({_KEY: item}).write_to(scratch)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` or a command wrote.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    object
+        From ``.asdf`` what was saved, and else a `~astropy.table.QTable`.
+    """
+    if not _is_asdf(path):
+        return read_results(Path(path).expanduser())
+    with _asdf().open(Path(path).expanduser(), lazy_load=False, memmap=False) as file:
+        if _KEY not in file.tree:
+            raise ValueError(f"{path} was not written by dzprofile.save. Open it with asdf.open.")
+        return file[_KEY]
