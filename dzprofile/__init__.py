@@ -1,38 +1,236 @@
 """Dark-matter halo profiles for astropy, around the Dekel-Zhao profile.
 
-Equation numbers throughout are those of Freundlich et al. (2020), MNRAS 499, 2912.
+Equation numbers throughout are those of Freundlich et al. (2020), MNRAS 499, 2912. The public
+interface is what ``__all__`` lists; the subpackages are private.
 """
 
 import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dzprofile import fox_h
+    from dzprofile.data.collection import read_rotation_curves, read_sparc
+    from dzprofile.data.containers import (
+        DensityProfile,
+        DispersionProfile,
+        RotationCurve,
+        ShearProfile,
+    )
+    from dzprofile.data.example import mock_rotation_curve
+    from dzprofile.data.measure import measure_profile, measure_residuals
+    from dzprofile.data.particles import density_from_particles, find_center
+    from dzprofile.data.readers import (
+        read_density_profile,
+        read_density_profiles,
+        read_dispersion_profile,
+        read_rotation_curve,
+        read_shear_profile,
+    )
+    from dzprofile.exceptions import (
+        ConvergenceWarning,
+        DZProfileWarning,
+        EquilibriumWarning,
+        ExtrapolationWarning,
+        UndefinedQuantityError,
+    )
+    from dzprofile.fitting.astropy_fitters import LogDensityFitter, RotationCurveFitter
+    from dzprofile.fitting.batch import fit_rotation_curves
+    from dzprofile.fitting.compare import Comparison, compare_profiles
+    from dzprofile.fitting.density import fit_density
+    from dzprofile.fitting.density_batch import fit_densities
+    from dzprofile.fitting.dispersion import fit_velocity_dispersion
+    from dzprofile.fitting.lensing import fit_excess_surface_density
+    from dzprofile.fitting.posterior import Posterior
+    from dzprofile.fitting.prescription import fit_prescription
+    from dzprofile.fitting.priors import LogNormal, LogUniform, Normal, Uniform
+    from dzprofile.fitting.probability import LogProbability
+    from dzprofile.fitting.record import haloes_from_table
+    from dzprofile.fitting.result import Covariance, FitResult
+    from dzprofile.fitting.rotation import fit_rotation_curve
+    from dzprofile.interop.saving import load, save
+    from dzprofile.models.baryons import (
+        Hernquist,
+        IsothermalSphere,
+        Plummer,
+        PointMass,
+        PowerLawMassRatio,
+        UniformSphere,
+    )
+    from dzprofile.models.custom import custom_profile
+    from dzprofile.models.dekel_zhao import DekelZhao
+    from dzprofile.models.from_masses import halo_from_masses
+    from dzprofile.models.halo import HaloModel
+    from dzprofile.models.lens import Lens
+    from dzprofile.models.lens_map import LensMap
+    from dzprofile.models.profiles import (
+        NFW,
+        Burkert,
+        CoreEinasto,
+        CoreNFW,
+        DoublePowerLaw,
+        Einasto,
+        GeneralizedNFW,
+        Lucky13,
+        MeanDensityPowerLaw,
+        PseudoIsothermal,
+        SuperNFW,
+    )
+    from dzprofile.relations.mass_definition import NIHAO_COSMOLOGY
+    from dzprofile.relations.prescription import ConcentrationRelation, Prescription, SlopeRelation
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "Burkert",
+    "Comparison",
+    "ConcentrationRelation",
+    "ConvergenceWarning",
+    "CoreEinasto",
+    "CoreNFW",
+    "Covariance",
+    "DZProfileWarning",
+    "DekelZhao",
+    "DensityProfile",
+    "DispersionProfile",
+    "DoublePowerLaw",
+    "Einasto",
+    "EquilibriumWarning",
+    "ExtrapolationWarning",
+    "FitResult",
+    "GeneralizedNFW",
+    "HaloModel",
+    "Hernquist",
+    "IsothermalSphere",
+    "Lens",
+    "LensMap",
+    "LogDensityFitter",
+    "LogNormal",
+    "LogProbability",
+    "LogUniform",
+    "Lucky13",
+    "MeanDensityPowerLaw",
+    "NFW",
+    "NIHAO_COSMOLOGY",
+    "Normal",
+    "Plummer",
+    "PointMass",
+    "Posterior",
+    "PowerLawMassRatio",
+    "Prescription",
+    "PseudoIsothermal",
+    "RotationCurve",
+    "RotationCurveFitter",
+    "ShearProfile",
+    "SlopeRelation",
+    "SuperNFW",
+    "UndefinedQuantityError",
+    "Uniform",
+    "UniformSphere",
+    "compare_profiles",
+    "custom_profile",
+    "density_from_particles",
+    "find_center",
+    "fit_densities",
+    "fit_density",
+    "fit_excess_surface_density",
+    "fit_prescription",
+    "fit_rotation_curve",
+    "fit_rotation_curves",
+    "fit_velocity_dispersion",
+    "fox_h",
+    "halo_from_masses",
+    "haloes_from_table",
+    "load",
+    "measure_profile",
+    "measure_residuals",
+    "mock_rotation_curve",
+    "read_density_profile",
+    "read_density_profiles",
+    "read_dispersion_profile",
+    "read_rotation_curve",
+    "read_rotation_curves",
+    "read_shear_profile",
+    "read_sparc",
+    "save",
+]
+
 # Names are imported on first use, so that the command line answers --help at once.
 _HOMES = {
-    "exceptions": "ConvergenceWarning DZProfileWarning EquilibriumWarning ExtrapolationWarning UndefinedQuantityError",
-    "models.dekel_zhao": "DekelZhao",
-    "models.halo": "HaloModel",
-    "models.profiles": "GeneralizedNFW Einasto NFW SuperNFW PseudoIsothermal Burkert Lucky13 CoreNFW CoreEinasto DoublePowerLaw MeanDensityPowerLaw",
-    "models.custom": "custom_profile",
-    "models.from_masses": "halo_from_masses",
-    "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist Plummer PowerLawMassRatio",
-    "data.containers": "RotationCurve DensityProfile DispersionProfile ShearProfile",
-    "data.collection": "read_sparc read_rotation_curves",
-    "data.readers": "read_rotation_curve read_density_profile read_density_profiles read_dispersion_profile read_shear_profile",
-    "data.particles": "find_center density_from_particles",
-    "fitting.priors": "Uniform LogUniform Normal LogNormal",
-    "fitting.result": "FitResult Covariance",
-    "fitting.record": "haloes_from_table",
-    "fitting.rotation": "fit_rotation_curve",
-    "fitting.density": "fit_density",
-    "relations.prescription": "Prescription SlopeRelation ConcentrationRelation",
-    "relations.mass_definition": "NIHAO_COSMOLOGY",
+    "data.collection": ("read_rotation_curves", "read_sparc"),
+    "data.containers": ("DensityProfile", "DispersionProfile", "RotationCurve", "ShearProfile"),
+    "data.example": ("mock_rotation_curve",),
+    "data.measure": ("measure_profile", "measure_residuals"),
+    "data.particles": ("density_from_particles", "find_center"),
+    "data.readers": (
+        "read_density_profile",
+        "read_density_profiles",
+        "read_dispersion_profile",
+        "read_rotation_curve",
+        "read_shear_profile",
+    ),
+    "exceptions": (
+        "ConvergenceWarning",
+        "DZProfileWarning",
+        "EquilibriumWarning",
+        "ExtrapolationWarning",
+        "UndefinedQuantityError",
+    ),
+    "fitting.astropy_fitters": ("LogDensityFitter", "RotationCurveFitter"),
+    "fitting.batch": ("fit_rotation_curves",),
+    "fitting.compare": ("Comparison", "compare_profiles"),
+    "fitting.density": ("fit_density",),
+    "fitting.density_batch": ("fit_densities",),
+    "fitting.dispersion": ("fit_velocity_dispersion",),
+    "fitting.lensing": ("fit_excess_surface_density",),
+    "fitting.posterior": ("Posterior",),
+    "fitting.prescription": ("fit_prescription",),
+    "fitting.priors": ("LogNormal", "LogUniform", "Normal", "Uniform"),
+    "fitting.probability": ("LogProbability",),
+    "fitting.record": ("haloes_from_table",),
+    "fitting.result": ("Covariance", "FitResult"),
+    "fitting.rotation": ("fit_rotation_curve",),
+    "interop.saving": ("load", "save"),
+    "models.baryons": (
+        "Hernquist",
+        "IsothermalSphere",
+        "Plummer",
+        "PointMass",
+        "PowerLawMassRatio",
+        "UniformSphere",
+    ),
+    "models.custom": ("custom_profile",),
+    "models.dekel_zhao": ("DekelZhao",),
+    "models.from_masses": ("halo_from_masses",),
+    "models.halo": ("HaloModel",),
+    "models.lens": ("Lens",),
+    "models.lens_map": ("LensMap",),
+    "models.profiles": (
+        "NFW",
+        "Burkert",
+        "CoreEinasto",
+        "CoreNFW",
+        "DoublePowerLaw",
+        "Einasto",
+        "GeneralizedNFW",
+        "Lucky13",
+        "MeanDensityPowerLaw",
+        "PseudoIsothermal",
+        "SuperNFW",
+    ),
+    "relations.mass_definition": ("NIHAO_COSMOLOGY",),
+    "relations.prescription": ("ConcentrationRelation", "Prescription", "SlopeRelation"),
 }
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 
 
-def __getattr__(name):
-    if name not in _HOME_OF:
-        raise AttributeError(name)
-    value = globals()[name] = getattr(importlib.import_module(f"dzprofile.{_HOME_OF[name]}"), name)
-    return value
+def __getattr__(name: str) -> Any:
+    if name == "fox_h":
+        return importlib.import_module("dzprofile.fox_h")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"dzprofile.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'dzprofile' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -22,7 +22,7 @@ from dzprofile.data import files
 TABLE_SUFFIXES = (".ecsv", ".fits", ".csv")
 #: The key of a table's metadata, and the FITS keyword and CSV column that hold it as JSON.
 META, _FITS_META = "dzprofile", "DZPROFIL"
-_TEXT_COLUMNS = ("name", "flags", "profile")
+_TEXT_COLUMNS = ("name", "model", "flags")
 # Spreadsheets run a cell that starts so. Quotes before it count too, so that escaping can be undone.
 _FORMULA = re.compile(r"'*\s*[-=+@\t\r]")
 

@@ -108,6 +108,7 @@ def read_objects(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    fallback_distance: Any = None,
     **given: Any,
 ) -> dict[str, Data]:
     """Return every object of one table by name, its rows sorted by radius."""
@@ -141,8 +142,10 @@ def read_objects(
         own = {"name": name or facts.get("name") or source_name(source)}
         if distances is not None and np.ptp(distances[rows]) == 0:
             own["distance"] = distances[rows[0]]
-        if "covariance" in facts:
-            own["covariance"] = _reordered(facts["covariance"], rows)
+        elif fallback_distance is not None and "distance" not in facts:
+            own["distance"] = fallback_distance
+        if facts.get("covariance") is not None:
+            own["covariance"] = _covariance(facts["covariance"], rows, found[layout.measured].unit)
         picked = {role: column[rows] for role, column in found.items()}
         try:
             objects[str(own["name"])] = kind(**(picked | facts | own), notes=tuple(selection.notes))  # type: ignore[call-arg]
@@ -151,10 +154,14 @@ def read_objects(
     return objects
 
 
-def _reordered(covariance: Any, rows: Any) -> Any:
-    if np.shape(covariance) != (len(rows), len(rows)):
-        return covariance  # The container says what is wrong with it.
-    return np.asanyarray(covariance)[np.ix_(rows, rows)]
+def _covariance(matrix: Any, rows: Any, unit: u.UnitBase) -> Any:
+    """Return a covariance in the order of ``rows``. A bare one is in the profile's unit."""
+    if isinstance(matrix, str | os.PathLike):
+        raw = read_table(matrix, lambda name: False, FileOptions())
+        matrix = np.transpose([raw.numbers(i) for i in range(len(raw.columns))])
+    matrix = matrix if hasattr(matrix, "unit") else np.asarray(matrix) * unit**2
+    # If the shape is wrong, the container says so.
+    return matrix[np.ix_(rows, rows)] if matrix.shape == (len(rows), len(rows)) else matrix
 
 
 def _distance_column(raw: RawTable) -> Any:
@@ -257,7 +264,7 @@ def read_shear_profile(source: Any, *, name: Any = None, **options: Any) -> Shea
     Parameters
     ----------
     source, name, **options
-        As for `read_rotation_curve`, with the fields of `ShearProfile`. A ``covariance`` is in
-        the order of the file's rows.
+        As for `read_rotation_curve`, with the fields of `ShearProfile`. A ``covariance``, as a
+        matrix or a file, is in the order of the file's rows, and if bare in its unit squared.
     """
     return _one(read_objects(ShearProfile, source, **options), name, source)

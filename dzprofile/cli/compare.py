@@ -1,0 +1,77 @@
+"""Compare profiles and prescriptions on density profiles or rotation curves."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from dzprofile.cli import arguments
+from dzprofile.cli.fit_density import add_density_flags, read_profiles
+from dzprofile.cli.fit_rotation_curve import read_curves
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command."""
+    parser.add_argument("source", metavar="FILE|FOLDER|ZIP")
+    parser.add_argument(
+        "--profiles",
+        default="dz,gnfw,einasto",
+        metavar="A,B,...",
+        help="to fit (default %(default)s)",
+    )
+    parser.add_argument(
+        "--prescriptions",
+        default="",
+        metavar="A,B,...",
+        help="to build from the masses, such as dz,dc14",
+    )
+    reading = arguments.add_reading(parser)
+    reading.add_argument(
+        "--kind", choices=("density", "rotation-curve"), help="by default, what the columns show"
+    )
+    reading.add_argument("--table", metavar="FILE", help="a row for each object")
+    add_density_flags(
+        reading, arguments.add_parameters(parser, "ml_disk", "ml_bulge", "distance", "inclination")
+    )
+    arguments.add_context(parser, profile=False)
+    arguments.add_output(parser, "the histograms: a .png, .pdf or .svg file")
+
+
+def _read(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
+    source = Path(args.source)
+    if args.kind == "rotation-curve" or source.is_dir() or source.suffix.lower() == ".zip":
+        return read_curves(args, options)
+    try:
+        return read_profiles(args)
+    except ValueError as as_density:
+        if args.kind:
+            raise
+        try:
+            return read_curves(args, options)
+        except ValueError as as_curve:
+            both = {str(as_density): "As density profiles", str(as_curve): "As rotation curves"}
+            raise ValueError(" ".join(f"{kind}: {text}" for text, kind in both.items())) from None
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run it."""
+    from dzprofile.cli.runner import save_figure
+    from dzprofile.data.output import refuse_existing, table_suffix, write_table
+    from dzprofile.fitting.compare import compare_profiles
+
+    if args.output:
+        table_suffix(args.output)
+    for path in filter(None, (args.output, args.plot)):
+        refuse_existing(Path(path), args.overwrite)
+    options = arguments.fit_options(args)
+    fitted, built = (
+        [name.strip() for name in text.split(",") if name]
+        for text in (args.profiles, args.prescriptions)
+    )
+    comparison = compare_profiles(
+        _read(args, options), fitted, built, workers=args.workers, progress=True, **options
+    )
+    print(comparison)
+    if args.output:
+        write_table(comparison.table, args.output, args.overwrite)
+    if args.plot:
+        save_figure(comparison.plot, Path(args.plot), args.overwrite)

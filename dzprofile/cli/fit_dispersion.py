@@ -1,0 +1,48 @@
+"""Fit haloes to line-of-sight velocity dispersions."""
+
+import argparse
+
+from dzprofile.cli import arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command."""
+    parser.add_argument("source", metavar="FILE")
+    stars = parser.add_argument_group("the stars")
+    stars.add_argument(
+        "--tracer", choices=("plummer", "hernquist"), default="plummer", help="default plummer"
+    )
+    stars.add_argument("--tracer-radius", required=True, metavar="R", help="its scale radius (kpc)")
+    stars.add_argument(
+        "--tracer-mass", default="0", metavar="M", help="its mass, if its gravity matters (Msun)"
+    )
+    arguments.add_reading(parser).add_argument(
+        "--distance", metavar="D", help="for angular radii (Mpc)"
+    )
+    arguments.add_parameters(parser, "beta")
+    arguments.add_context(parser)
+    arguments.add_run(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run it."""
+    from dzprofile.cli.runner import run_fits
+    from dzprofile.data.containers import DispersionProfile
+    from dzprofile.data.readers import read_objects
+    from dzprofile.fitting.dispersion import fit_velocity_dispersion
+    from dzprofile.models.baryons import Hernquist, Plummer
+
+    sphere = Plummer if args.tracer == "plummer" else Hernquist
+    stars = sphere(arguments.quantity(args.tracer_mass), arguments.quantity(args.tracer_radius))
+    options = {"tracer": stars} | (
+        {"baryons": stars, "m_star": stars.mass} if stars.mass.value else {}
+    )
+    profiles = read_objects(
+        DispersionProfile, args.source, **arguments.read_options(args, "distance")
+    )
+    run_fits(
+        args,
+        arguments.chosen(profiles, args),
+        fit_velocity_dispersion,
+        options | arguments.fit_options(args),
+    )

@@ -1,0 +1,42 @@
+"""Fit a halo to an excess surface density profile."""
+
+import argparse
+
+from dzprofile.cli import arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command."""
+    parser.add_argument("source", metavar="FILE")
+    reading = arguments.add_reading(parser)
+    reading.add_argument(
+        "--covariance", metavar="FILE", help="a square matrix, in the unit of the profile squared"
+    )
+    reading.add_argument(
+        "--comoving", action="store_true", help="the radii and densities are comoving"
+    )
+    parameters = arguments.add_parameters(parser, "r_mis", "f_mis")
+    parameters.add_argument(
+        "--radial-range", metavar="LOW,HIGH", help="with units, such as 0.2Mpc,3Mpc"
+    )
+    arguments.add_context(parser)
+    arguments.add_run(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run it."""
+    from dzprofile.cli.runner import run_fits
+    from dzprofile.data.containers import ShearProfile
+    from dzprofile.data.readers import read_objects
+    from dzprofile.fitting.lensing import fit_excess_surface_density
+
+    reading = arguments.read_options(args) | (
+        {"covariance": args.covariance} if args.covariance else {}
+    )
+    profiles = arguments.chosen(read_objects(ShearProfile, args.source, **reading), args)
+    run_fits(
+        args,
+        profiles,
+        fit_excess_surface_density,
+        arguments.fit_options(args) | {"comoving": args.comoving},
+    )

@@ -1,0 +1,44 @@
+"""Fit haloes to rotation curves."""
+
+import argparse
+from typing import Any
+
+from dzprofile.cli import arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command."""
+    parser.add_argument("source", metavar="FILE|FOLDER|ZIP")
+    reading = arguments.add_reading(parser)
+    reading.add_argument(
+        "--table", metavar="FILE", help="a row for each galaxy, such as SPARC's table"
+    )
+    arguments.add_parameters(parser, "ml_disk", "ml_bulge", "distance", "inclination")
+    arguments.add_context(parser)
+    arguments.add_run(parser)
+
+
+def read_curves(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
+    """Read the curves. A distance given as a value also serves a file that states none."""
+    from dzprofile.data.collection import read_what_can_be
+
+    given = options.get("distance")
+    known = isinstance(given, float) or hasattr(given, "unit")
+    curves = read_what_can_be(
+        args.source,
+        args.table,
+        fallback_distance=given if known else None,
+        **arguments.read_options(args),
+    )
+    return arguments.chosen(curves, args)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Run it."""
+    from dzprofile.cli.runner import run_fits
+    from dzprofile.fitting.batch import check_rotation_options
+    from dzprofile.fitting.rotation import fit_rotation_curve
+
+    options = arguments.fit_options(args)
+    check_rotation_options(options)
+    run_fits(args, read_curves(args, options), fit_rotation_curve, options)

@@ -1,0 +1,89 @@
+"""The ``dzprofile`` command: its parser, and how failures are reported."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from typing import Any, NoReturn
+
+import dzprofile
+from dzprofile.cli import (
+    compare,
+    example,
+    fit_density,
+    fit_dispersion,
+    fit_lensing,
+    fit_rotation_curve,
+    halo,
+)
+
+_COMMANDS = (halo, fit_rotation_curve, fit_density, fit_dispersion, fit_lensing, compare, example)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of every command."""
+    parser = _Parser(
+        prog="dzprofile", description="Model and fit dark-matter haloes.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"dzprofile {dzprofile.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name, summary = module.__name__.rpartition(".")[2].replace("_", "-"), module.__doc__
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _in_flags(message: str) -> str:
+    """Rewrite the keywords that a message recommends as the flags that set them, on one line."""
+
+    def pairs(match: re.Match[str]) -> str:
+        return f"--{match[1]} " + match[2].replace("': ", "=").replace("'", "").replace(", ", ",")
+
+    message = re.sub(r"\b(columns|units)=\{(.*?)\}", pairs, message)
+    message = re.sub(r"\b(overwrite|truncated)=True", r"--\1", message)
+    message = re.sub(
+        r"\b(sheet|decimal|name|distance|profile|columns|units)=(?![\d])", r"--\1 ", message
+    )
+    message = message.replace("radial_range='all'", "--radial-range all")
+    return "".join(c if c.isprintable() else " " for c in " ".join(message.split())).replace(
+        " .", "."
+    )
+
+
+def _show_warning(message: Any, *unused: Any, **also_unused: Any) -> None:
+    print(f"dzprofile: warning: {_in_flags(str(message))}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0, 1 after an error, or 130 after Ctrl-C."""
+    args = make_parser().parse_args(argv)
+    status, message = 1, ""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args.run(args)
+        sys.stdout.flush()
+        return 0
+    except KeyboardInterrupt as error:
+        status, message, notes = 130, "interrupted.", getattr(error, "__notes__", [])
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, TypeError, OSError, ImportError, BrokenExecutor, MemoryError) as error:
+        message, notes = str(error) or type(error).__name__, getattr(error, "__notes__", [])
+        if isinstance(error, OSError) and error.strerror:
+            message = f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
+        elif isinstance(error, BrokenExecutor):
+            message = "a worker process was killed."
+    print(f"dzprofile: error: {_in_flags(' '.join([message, *notes]))}", file=sys.stderr)
+    return status

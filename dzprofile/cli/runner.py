@@ -1,0 +1,179 @@
+"""What the fitting commands share: fit each object, keep each result, and report."""
+
+import argparse
+import re
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from astropy.table import QTable
+
+import dzprofile
+from dzprofile.cli.checkpoint import Checkpoint, fingerprint
+from dzprofile.data.output import atomic, refuse_existing, safe_stem, table_suffix, write_table
+from dzprofile.fitting.batch import Job, Outcome, tabulate
+from dzprofile.fitting.parallel import completed
+from dzprofile.optional import require
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def save_figure(draw: Callable[..., Any], path: Path, overwrite: bool) -> None:
+    """Draw off screen, and write the picture atomically."""
+    from dzprofile.plotting import offscreen
+
+    figure = draw(figure=offscreen())
+    with atomic(path, overwrite) as scratch:
+        figure.savefig(scratch, dpi=130)
+
+
+def _corner_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.corner{path.suffix}")
+
+
+@dataclass(frozen=True)
+class _PlottingJob(Job):
+    """A job that also draws each fit, into one file or into a folder."""
+
+    plot: Path | None = None
+    overwrite: bool = False
+
+    def paths(self, name: str) -> list[Path]:
+        """Return the pictures of one object."""
+        if self.plot is None:
+            return []
+        single = self.plot.suffix.lower() in _PICTURES
+        path = self.plot if single else self.plot / f"{safe_stem(name)}.png"
+        return [path] if self.posterior is None else [path, _corner_path(path)]
+
+    def outcome(self, name: str, result: Any, posterior: Any) -> Outcome:
+        """Draw the pictures, then return the row."""
+        drawings = [result.plot] if posterior is None else [posterior.plot, posterior.corner]
+        for draw, path in zip(drawings, self.paths(name), strict=False):
+            save_figure(draw, path, self.overwrite)
+        return super().outcome(name, result, posterior)
+
+
+def _prepare(args: argparse.Namespace, job: _PlottingJob, names: list[str], resuming: bool) -> None:
+    """Raise now for whatever would otherwise go wrong only after the work."""
+    if job.posterior is not None:
+        require("emcee", "mcmc")
+    if job.plot is not None:
+        require("corner" if args.posterior else "matplotlib", "plot")
+        if job.plot.suffix.lower() not in _PICTURES:
+            if job.plot.suffix.lower() in (".jpg", ".jpeg", ".eps", ".ps", ".gif", ".tif", ".tiff"):
+                raise ValueError(f"--plot takes a folder, or a file in {', '.join(_PICTURES)}.")
+            job.plot.mkdir(parents=True, exist_ok=True)
+        elif len(names) > 1:
+            raise ValueError(f"There are {len(names)} objects, so --plot must be a folder.")
+        for name in names:
+            for path in job.paths(name):
+                refuse_existing(path, args.overwrite or resuming)
+
+
+def run_fits(
+    args: argparse.Namespace,
+    objects: dict[str, Any],
+    fit: Callable[..., Any],
+    options: dict[str, Any],
+) -> None:
+    """Fit every object, print a summary, and write what the flags ask for."""
+    output = Path(args.output) if args.output else None
+    if output:
+        table_suffix(output)
+        refuse_existing(output, args.overwrite)
+    elif args.resume:
+        raise ValueError("--resume needs the --output of the run that was cut short.")
+    sampling = {"max_steps": args.max_steps} if args.posterior else None
+    plot = Path(args.plot) if args.plot else None
+    job = _PlottingJob(fit, options, sampling, args.seed, plot, args.overwrite or args.resume)
+    named = list(objects.items())
+    if len(named) == 1:
+        _prepare(args, job, list(objects), False)
+        result, posterior = job.results(*named[0])
+        print(result if posterior is None else f"{result}\n{posterior}")
+        outcome = job.outcome(named[0][0], result, posterior)
+        if output:
+            write_table(tabulate([outcome]), output, args.overwrite)
+    else:
+        print(summary(_run_many(args, job, named, output), output is None))
+    for path in filter(None, (output, plot)):
+        print(f"Wrote {path}")
+
+
+def _run_many(
+    args: argparse.Namespace, job: _PlottingJob, named: list[tuple[str, Any]], output: Path | None
+) -> QTable:
+    settings = [args.command, sorted(job.options.items()), job.posterior, job.seed, str(job.plot)]
+    identity = {
+        "inputs": fingerprint(named),
+        "options": fingerprint(settings),
+        "version": dzprofile.__version__,
+    }
+    checkpoint = Checkpoint(output, identity) if output else None
+    resuming = bool(checkpoint and checkpoint.exists and args.resume)
+    if checkpoint and checkpoint.exists and not (args.resume or args.overwrite):
+        raise ValueError(
+            f"{checkpoint.folder} holds a run that was cut short. Pass --resume or --overwrite."
+        )
+    finished = checkpoint.resume() if checkpoint and resuming else {}
+    _prepare(args, job, [name for name, _ in named], resuming)
+    if checkpoint and not resuming:
+        checkpoint.start()
+    todo = [index for index in range(len(named)) if index not in finished]
+    try:
+        with closing(
+            completed(job, (named[i] for i in todo), len(todo), args.workers, True)
+        ) as results:
+            for place, outcome in results:
+                if checkpoint:
+                    checkpoint.add(todo[place], outcome)
+                finished[todo[place]] = outcome
+        table = tabulate([finished[index] for index in range(len(named))])
+        if output and any(record for _, record in finished.values()):
+            write_table(table, output, args.overwrite)
+    except BaseException as error:
+        if checkpoint and finished:
+            error.add_note(
+                f"{len(finished)} of {len(named)} results are kept; add --resume to go on."
+            )
+        elif checkpoint:
+            checkpoint.clear()
+        raise
+    if checkpoint:
+        checkpoint.clear()
+    if not any(record for _, record in finished.values()):
+        raise ValueError(
+            f"None of the {len(named)} could be fitted. {table['name'][0]} {table['flags'][0]}"
+        )
+    return table
+
+
+def summary(table: QTable, rows: bool) -> str:
+    """Return a count of the fits and their flags, after the rows themselves if wanted."""
+    lines = []
+    if rows:
+        shown = table[
+            [
+                name
+                for name in ("name", "m_vir", "s1", "c2", "chi2", "dof")
+                if name in table.colnames
+            ]
+        ]
+        for name in shown.colnames[1:]:
+            shown[name].info.format = ".4g"
+        lines += shown.pformat(max_lines=-1, max_width=-1)
+    failed = [row for row in table if row["flags"].startswith("failed")]
+    lines.append(f"{len(table) - len(failed)} of {len(table)} fitted.")
+    lines += [f"  {row['name']} {row['flags']}" for row in failed]
+    flagged = (text for text in table["flags"] if not text.startswith("failed"))
+    counts = Counter(
+        re.sub(r": \d+$", "", flag) for text in flagged for flag in text.split("; ") if flag
+    )
+    lines += ["Flags:"] * bool(counts) + [
+        f"{count:6d}  {flag}" for flag, count in counts.most_common()
+    ]
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)

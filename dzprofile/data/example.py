@@ -1,0 +1,17 @@
+"""The bundled example."""
+
+from importlib.resources import files
+
+from dzprofile.data.containers import RotationCurve
+from dzprofile.data.readers import read_rotation_curve
+from dzprofile.data.tables import Member
+
+
+def mock_rotation_curve() -> RotationCurve:
+    """Return the rotation curve of a mock galaxy. It is not an observation.
+
+    It has exponential disks of stars and gas inside a DZ halo with ``m_vir = 1.5e11`` Msun,
+    ``c2 = 11`` and the prescribed ``s1``, and seeded noise.
+    """
+    name = "mock_galaxy.ecsv"
+    return read_rotation_curve(Member(name, (files(__package__) / name).read_bytes()))
