@@ -1,5 +1,6 @@
 """The native units, and the one door through which users' numbers come in."""
 
+from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -39,13 +40,11 @@ def as_value(value: Any, unit: u.UnitBase, name: str, cosmology: Any = None) -> 
     try:
         if isinstance(given, u.FunctionUnitBase):
             numbers, given = given.to(given.physical_unit, numbers), given.physical_unit
-        if isinstance(given, u.UnrecognizedUnit):
-            raise u.UnitsError
-        if (power := little_h_power(given)) and not little_h_power(unit):
-            if cosmology is None:
-                raise ValueError(f"{name} is in {given}: give a cosmology, which sets h.")
-            return numbers * (given / littleh**power).to(unit) * float(cosmology.h) ** power
-        return numbers * given.to(unit)
+        factor, power = _conversion(given, unit)
+        if power and cosmology is None:
+            raise ValueError(f"{name} is in {given}: give a cosmology, which sets h.")
+        factor *= float(cosmology.h) ** power if power else 1
+        return numbers if factor == 1 else numbers * factor
     except u.UnitsError:
         raise u.UnitConversionError(
             f"{name} must be in units of {unit.physical_type}"
@@ -54,7 +53,19 @@ def as_value(value: Any, unit: u.UnitBase, name: str, cosmology: Any = None) -> 
         ) from None
 
 
+@lru_cache(maxsize=256)
+def _conversion(given: u.UnitBase, unit: u.UnitBase) -> tuple[float, float]:
+    """Return the factor between two units, and the power of little h that is left over."""
+    if isinstance(given, u.UnrecognizedUnit):
+        raise u.UnitsError
+    power = little_h_power(given) - little_h_power(unit)
+    # No equivalency that the caller has enabled may enter a cache.
+    return (given / littleh**power).to(unit, equivalencies=None), power
+
+
 def _floats(value: Any, name: str) -> Array:
+    if type(value) is u.Quantity and value.dtype.kind == "f":
+        return np.asarray(value, dtype=float)
     if hasattr(value, "tied"):  # A model's Parameter, whose value drops axes of length one.
         return np.reshape(value.value, value.shape)
     mask = getattr(value, "mask", None)

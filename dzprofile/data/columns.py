@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -47,10 +47,11 @@ class Layout:
     @cached_property
     def known(self) -> set[str]:
         """The names by which a header is told from a title."""
-        return {name for names in self.names.values() for name in names} | _error_names([""])
+        return {name for names in self.names.values() for name in names} | _error_names(("",))
 
 
-def _error_names(stems: Sequence[str], sides: Sequence[str] = ("",)) -> set[str]:
+@lru_cache(maxsize=64)
+def _error_names(stems: tuple[str, ...], sides: tuple[str, ...] = ("",)) -> set[str]:
     forms = ("{w}{n}{s}", "{n}{w}{s}", "{w}{s}{n}", "{s}{w}{n}", "{n}{s}{w}")
     # "sigma" or "d" alone is as likely to be a measurement, or a distance.
     words = {
@@ -143,11 +144,11 @@ class Selection:
         general = [
             name for name in self.layout.names[self.layout.measured] if name not in self._keys
         ]
-        for stems in (own, ["", *general]):
+        for stems in (tuple(own), ("", *general)):
             if any(role in self.index or role in self._declined for role in ERRORS):
                 break
             for role, sides in _SIDES.items():
-                self._find(role, _error_names(stems, sides))
+                self._find(role, _error_names(stems, tuple(sides)))
             self._find_cds_pair(stems)
             if "error_plus" not in self.index:
                 self._find("error", _error_names(stems))

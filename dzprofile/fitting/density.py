@@ -23,16 +23,17 @@ from dzprofile.fitting.problem import (
 from dzprofile.fitting.result import PROBLEMS, FitResult, make_result
 from dzprofile.fitting.solver import Solution, best_of, find_minima, summarise
 from dzprofile.fitting.space import Space, Values
+from dzprofile.fitting.variables import C, M_VIR, S1
 from dzprofile.numerics.batch import Array
 from dzprofile.physics import radial
 from dzprofile.relations.mass_definition import virial_radius
 from dzprofile.units import DENSITY, KPC, ONE
 
 _LOG10_E = 1 / math.log(10)
-_CHANGES: dict[str, dict[str, Any]] = {
-    "m_vir": {"free": LogUniform(1e4, 1e17), "seeds": (1e6, 1e16, 30)},
-    "s1": {"free": Uniform(0, 2.99)},
-    "c": {"free": LogUniform(1e-2, 1e6), "seeds": (2.0, 200.0, 8)},
+_CHANGES = {
+    "m_vir": replace(M_VIR, free=LogUniform(1e4, 1e17), seeds=(1e6, 1e16, 30)),
+    "s1": replace(S1, free=Uniform(0, 2.99)),
+    "c": replace(C, free=LogUniform(1e-2, 1e6), seeds=(2.0, 200.0, 8)),
 }
 
 
@@ -159,11 +160,11 @@ class DensityProblem(Problem):
 
     def curves(self, values: Values, radius: Array) -> dict[str, Array]:
         profile, m_vir, r_vir = values["halo"]
+        scale = np.log(m_vir / (r_vir * r_vir * r_vir))
         if profile.edge == 1:
-            log = radial.log_density(profile, radius / r_vir) + np.log(m_vir / r_vir**3)
+            log = radial.log_density(profile, radius / r_vir) + scale
         else:
-            log = profile.log_shape(radius * (profile.c / r_vir))
-            log = log + (profile.log_rho_s + np.log(m_vir / r_vir**3))
+            log = profile.log_shape(radius * (profile.c / r_vir)) + (profile.log_rho_s + scale)
         log *= _LOG10_E
         return {"model": log}
 

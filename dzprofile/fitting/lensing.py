@@ -13,7 +13,7 @@ from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.problem import Problem, as_data, check_single, converter, read_range
 from dzprofile.fitting.result import PROBLEMS, FitResult, fit
 from dzprofile.fitting.space import Values
-from dzprofile.fitting.variables import FROM_ZERO, Variable
+from dzprofile.fitting.variables import FROM_ZERO, M_VIR, Variable
 from dzprofile.models.quantities import QUANTITIES
 from dzprofile.numerics.batch import Array
 from dzprofile.physics.miscentring import miscentred_excess
@@ -23,7 +23,7 @@ _FRACTION = Variable(
     "f_mis", Uniform(0, 1), (0.0, 1.0), allowed=(FROM_ZERO[0], 1), closed=True, scale=0.5
 )
 _OFFSET = Variable("r_mis", LogUniform(10, 1000), (0.1, 1e5), unit=KPC)
-_CHANGES = {"m_vir": {"free": LogUniform(1e10, 1e16), "seeds": (1e10, 1e16, 24)}}
+_CHANGES = {"m_vir": replace(M_VIR, free=LogUniform(1e10, 1e16), seeds=(1e10, 1e16, 24))}
 
 
 class LensingProblem(Problem):

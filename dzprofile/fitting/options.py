@@ -1,7 +1,7 @@
 """From the keywords of a fit to its `Space`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -56,8 +56,8 @@ class Defaults:
     s1: str
     #: Its own parameters, each with its default setting.
     extras: Mapping[str, tuple[Variable, Any]] = field(default_factory=dict)
-    #: Changes to the usual variables, by name.
-    changes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: Variables in place of the usual ones.
+    changes: Mapping[str, Variable] = field(default_factory=dict)
     #: What the data know, which is what ``"fixed"`` means.
     own: Mapping[str, Any] = field(default_factory=dict)
     stellar_mass: Callable[[Values], Array] | None = None
@@ -126,12 +126,7 @@ def make_space(
     choices |= {
         k: given.get(k, own.get(k)) for k in ("m_star", "rho_vir") if k in given or k in own
     }
-    variables = {
-        name: replace(variables[name], **defaults.changes[name])
-        if name in defaults.changes
-        else variables[name]
-        for name in choices
-    }
+    variables = {name: defaults.changes.get(name) or variables[name] for name in choices}
     settings = {k: variables[k].setting(v, own.get(k), cosmology) for k, v in choices.items()}
 
     recipe = find_recipe(given["profile"], given["prescription"], definition, settings)

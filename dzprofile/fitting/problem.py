@@ -25,7 +25,7 @@ class Problem:
     unit: ClassVar[u.UnitBase]
     #: How finely the grid of starting points is laid, and how many of them are followed.
     seed_density: float = 1.0
-    starts: int = 7
+    starts: int = 10
 
     space: Space
     #: Arrays of shape (B, K). The weights are 1 / error, or 1 if there are no errors, and 0 at

@@ -228,7 +228,7 @@ def make_result(
     inside = problem.weight[0] > 0
     used = problem.kept.copy()
     used[used] = inside
-    misfit = problem.misfit(space.at(solution.x[:, None], ONLY), ONLY).ravel()[inside]
+    misfit = solution.misfit.ravel()[inside]
     flags = [text for text, where in solution.flags.items() if where[0]]
     flags += [f"rows dropped: {statistics['n_dropped']}"] * bool(statistics["n_dropped"])
     del statistics["n_points"]

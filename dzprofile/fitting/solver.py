@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from dzprofile.exceptions import UndefinedQuantityError
 from dzprofile.fitting.problem import Problem
@@ -15,15 +17,16 @@ from dzprofile.physics.profiles.base import R1
 
 #: Model values worked out at a time.
 _BLOCK = 30_000
+_MOST_SEEDS = 4000
+_BLIND_STARTS = 12
 
 
 @dataclass
 class Solution:
     """Best fits, as arrays with an element for each."""
 
-    #: The best point of the box, and those of all the starts with their costs: (n, starts, ...).
-    x: Array
-    minima: Minima
+    #: The data less the model, if there is one fit.
+    misfit: Array
     values: dict[str, Array]
     errors: dict[str, Array]
     #: Of the free parameters, in their order.
@@ -37,26 +40,52 @@ def _block(problem: Problem, evaluations: int) -> int:
     return max(_BLOCK // (evaluations * max(problem.y.shape[1], 1)), 1)
 
 
+@lru_cache(maxsize=64)
+def _design(counts: tuple[int, ...], starts: int) -> Array:
+    """Return shares in (0, 1) of each parameter's seed range, of shape (starts, seeds, P).
+
+    They are spread evenly, by an additive recurrence. Each start has its own slab of the first
+    two parameters that are scanned, whose ``counts`` are not 0.
+    """
+    total = min(max(math.prod(filter(None, counts)), starts), _MOST_SEEDS)
+    each = -(-total // starts)
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53] * 4)[: len(counts)]
+    shares = (0.5 + np.arange(starts * each)[:, None] * steps).reshape(starts, each, -1) % 1
+    scanned = [i for i, count in enumerate(counts) if count][:2]
+    cells = (starts // 2, 2) if len(scanned) == 2 and starts % 2 == 0 else (starts,)
+    for i, cell, cuts in zip(
+        scanned, np.unravel_index(np.arange(starts), cells), cells, strict=False
+    ):
+        shares[..., i] = (cell[:, None] + shares[..., i]) / cuts
+    return shares
+
+
 def _starts(problem: Problem, rows: Array) -> Array:
-    """Return the best seed in each slab of the grid, of shape (n, starts, P)."""
-    grid = problem.space.seeds(problem.seed_density)
-    cost = np.empty((rows.size, len(grid)))
-    block, width = _block(problem, len(grid)), _block(problem, 1)
+    """Return the best seed in each slab, of shape (n, starts, P)."""
+    space = problem.space
+    ranges = (space.variables[name].seeds for name in space.free)
+    design = _design(
+        tuple(max(round(r[2] * problem.seed_density), 2) if r else 0 for r in ranges),
+        problem.starts,
+    )
+    seeds = space.seed_at(design.reshape(-1, len(space.free)), rows)
+    cost = np.empty(seeds.shape[:2])
+    block, width = _block(problem, cost.shape[1]), _block(problem, 1)
     for i in range(0, rows.size, block):
-        for j in range(0, len(grid), width):
-            part, seeds = rows[i : i + block], grid[j : j + width]
-            found = problem.residuals(np.broadcast_to(seeds, (part.size, *seeds.shape)), part)
+        for j in range(0, cost.shape[1], width):
+            found = problem.residuals(seeds[i : i + block, j : j + width], rows[i : i + block])
             cost[i : i + block, j : j + width] = np.einsum("ijk,ijk->ij", found, found)
     cost[np.isnan(cost)] = np.inf
-    slabs = min(problem.starts, len(grid))
-    cuts = [len(grid) * k // slabs for k in range(slabs + 1)]
-    best = [
-        low + cost[:, low:high].argmin(axis=1) for low, high in zip(cuts, cuts[1:], strict=False)
-    ]
-    starts = grid[np.array(best).T]
+    best = cost.reshape(rows.size, *design.shape[:2]).argmin(axis=2)
+    starts = seeds[np.arange(rows.size)[:, None], best + design.shape[1] * np.arange(len(design))]
+    nuisance = np.array([space.variables[name].seeds is None for name in space.free])
+    if nuisance.any():
+        # The lowest minimum can lie at a large pull on a prior, where no seed looks good.
+        shares = _design((0,) * nuisance.size, _BLIND_STARTS)[:, 0]
+        blind = space.seed_at(np.where(nuisance, ndtr(2 * ndtri(shares)), shares), rows)
+        starts = np.concatenate([starts, blind], axis=1)
     if problem.guess is None:
         return starts
-    space = problem.space
     guess = [space.variables[name].coordinate(problem.guess[name]) for name in space.free]
     return np.concatenate([starts, np.clip(guess, space.low, space.high)[None, None]], axis=1)
 
@@ -89,22 +118,24 @@ def best_of(minima: Minima) -> Minima:
     return Minima(*(part[pick] for part in minima))
 
 
-def _misfit_sums(problem: Problem, x: Array, rows: Array) -> Array:
-    """Return chi-squared, and the mean squared misfit over all points and over the central ones."""
-    sums = np.empty((3, rows.size))
+def _misfit_sums(problem: Problem, x: Array, rows: Array) -> tuple[Array, Array]:
+    """Return chi-squared and the mean squared misfits, over all points and over the central ones.
+
+    Also return the misfits of the last block of fits, which for a single fit are its own.
+    """
+    sums = np.empty((3, rows.size, 1))
     block = _block(problem, 1)
     for start in range(0, rows.size, block):
-        part = rows[start : start + block]
+        part, out = rows[start : start + block], sums[:, start : start + block]
         values = problem.space.at(x[start : start + block, None], part)
         misfit = problem.misfit(values, part)
         used = problem.take(problem.weight, part) > 0
         central = used & (problem.take(problem.radius, part) <= 0.1 * (1 + 1e-9) * values["r_vir"])
-        squares = misfit * misfit
-        sums[0, start : start + block] = (problem.whiten(misfit, part) ** 2).sum(axis=-1).ravel()
+        squares, residuals = misfit * misfit, problem.whiten(misfit, part)
+        out[0] = np.add.reduce(residuals * residuals, axis=-1)
         for i, where in enumerate((used, central), 1):
-            mean = (squares * where).sum(axis=-1) / where.sum(axis=-1)
-            sums[i, start : start + block] = mean.ravel()
-    return sums
+            out[i] = np.add.reduce(squares * where, axis=-1) / np.add.reduce(where, axis=-1)
+    return sums[..., 0], misfit
 
 
 def find_minima(problem: Problem, rows: Array) -> Minima:
@@ -119,7 +150,7 @@ def find_minima(problem: Problem, rows: Array) -> Minima:
     minima = descend(problem, rows)
     for _ in range(6):
         dof = np.maximum(problem.points[rows] - len(problem.space.free), 1)
-        scatter = np.sqrt(_misfit_sums(problem, best_of(minima).x, rows)[0] / dof)
+        scatter = np.sqrt(_misfit_sums(problem, best_of(minima).x, rows)[0][0] / dof)
         problem.scatter[rows] = np.maximum(scatter, 1e-9)
         minima = descend(problem, rows, minima.x)
     return minima
@@ -150,7 +181,7 @@ def summarise(problem: Problem, rows: Array, minima: Minima) -> Solution:
     """Measure the best fits: their values, errors, statistics and flags."""
     space, best = problem.space, best_of(minima)
     count, size = best.x.shape
-    points, steps = probes(best.x, space.low, space.high)
+    points, steps = probes(best.x, (space.low + space.high) / 2)
     values = space.at(points, rows)
     named = reported(space, values)
     table = np.empty((count, len(named), size + 1))
@@ -159,7 +190,8 @@ def summarise(problem: Problem, rows: Array, minima: Minima) -> Solution:
     valid = best.cost < np.inf
     table[~valid] = np.nan
     gradients = (table[:, :, 1:] - table[:, :, :1]) / steps[:, None, :]
-    chi2, mean_square, central = np.where(valid, _misfit_sums(problem, best.x, rows), np.nan)
+    sums, misfit = _misfit_sums(problem, best.x, rows)
+    chi2, mean_square, central = np.where(valid, sums, np.nan)
     used = problem.points[rows]
     dof = used - size
     factors, lost = gradients, np.zeros(table.shape[:2], bool)
@@ -203,7 +235,7 @@ def summarise(problem: Problem, rows: Array, minima: Minima) -> Solution:
         beyond = sum(ways.values(), np.zeros((count, 1, 1)))
         flags["prescription extrapolated"] = beyond[:, 0, 0] > 0
     flags["m_star from abundance matching"] = np.full(count, space.matching is not None)
-    return Solution(best.x, minima, found, spread, covariance, statistics, flags)
+    return Solution(misfit, found, spread, covariance, statistics, flags)
 
 
 def _parameter_flags(
@@ -230,4 +262,4 @@ def _rivalled(minima: Minima, best: Minima, noise: Array) -> Array:
     noise = np.reshape(noise, (-1, 1))
     close = minima.cost < best.cost[:, None] + 4 * noise
     distinct = (away > 16 * noise) & (np.abs(offset).max(axis=2) > 1e-3)
-    return (close & distinct & minima.converged).any(axis=1)
+    return (close & distinct).any(axis=1)

@@ -81,19 +81,26 @@ class Space:
         self.low, self.high = np.reshape(box, (-1, 2)).T
         self._index = {name: i for i, name in enumerate(self.free)}
 
+    def _room(self, name: str, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return the first coordinate between a parameter's walls, and the width from there."""
+        i, variable = self._index[name], self.variables[name]
+        first, last = self.low[i], self.high[i]
+        if low is not None:
+            first = np.maximum(variable.coordinate(low) + _MARGIN, first)
+        if high is not None:
+            last = np.minimum(variable.coordinate(high) - _MARGIN, last)
+        return first, np.sqrt(last - first) ** 2  # NaN if the walls have crossed.
+
     def at(self, x: Array, rows: Array) -> Values:
         """Return the values at points of the box, of shape (n, E, P), each as (n, E, 1)."""
 
         def draw(name: str, values: Values, low: Array, high: Array) -> Array:
-            i, variable = self._index[name], self.variables[name]
-            z, start, stop = x[..., i : i + 1], self.low[i], self.high[i]
-            if low is None and high is None:
-                return variable.value(z)
-            first = start if low is None else np.maximum(variable.coordinate(low) + _MARGIN, start)
-            last = stop if high is None else np.minimum(variable.coordinate(high) - _MARGIN, stop)
-            room = last - first
-            room = np.where(room >= 0, room, np.nan)
-            return variable.value(first + (z - start) * (room / (stop - start)))
+            i = self._index[name]
+            z = x[..., i : i + 1]
+            if low is not None or high is not None:
+                first, width = self._room(name, low, high)
+                z = first + (z - self.low[i]) * (width / (self.high[i] - self.low[i]))
+            return self.variables[name].value(z)
 
         return self.resolve(draw, rows)
 
@@ -150,31 +157,28 @@ class Space:
         """Return the pull of each Gaussian prior."""
         return [self.priors[name]._given(values)._pull(values[name]) for name in self.pulled]
 
-    def seeds(self, density: float = 1.0) -> Array:
-        """Return a grid of starting points, of shape (S, P), with the mass along its slowest axis."""
-        axes = []
-        for name, low, high in zip(self.free, self.low, self.high, strict=True):
-            variable, prior = self.variables[name], self.priors[name]
+    def seed_at(self, shares: Array, rows: Array) -> Array:
+        """Return the points of the box, (n, S, P), that lie these shares across the seed ranges."""
+        x = np.empty((rows.size, *shares.shape))
+
+        def draw(name: str, values: Values, low: Array, high: Array) -> Array:
+            i, variable = self._index[name], self.variables[name]
+            share, (first, width) = shares[None, :, i, None], self._room(name, low, high)
             if variable.seeds is None:
-                levels = np.array([0.5] if prior._pulls else [0.2, 0.5, 0.8])
-                axes.append(
-                    variable.coordinate(np.clip(prior._quantile(levels), *self.spans[name]))
+                z = variable.coordinate(
+                    np.clip(self.priors[name]._quantile(share), *self.spans[name])
                 )
-                continue
-            start, stop, count = variable.seeds
-            start, stop = max(variable.coordinate(start), low), min(variable.coordinate(stop), high)
-            if start >= stop or (name == "c2" and self._walled):
-                start, stop = max(low, min(start, high - 4)), min(high, max(stop, low + 4))
-                stop = high if name == "c2" and self._walled and not self._steep else stop
-            count = max(round(count * density), 2)
-            axes.append(start + (stop - start) * (np.arange(count) + 0.5) / count)
-        while np.prod([len(axis) for axis in axes]) > 6000:
-            longest = max(range(len(axes)), key=lambda i: len(axes[i]) / (3 if i == 0 else 1))
-            axes[longest] = axes[longest][::2]
-        grid = np.empty((*(len(axis) for axis in axes), len(axes)))
-        for i, axis in enumerate(axes):
-            grid[..., i] = np.reshape(axis, (-1,) + (1,) * (len(axes) - i - 1))
-        return grid.reshape(-1, len(axes)) if axes else np.empty((1, 0))
+            else:
+                # Where the usual range lies outside the prior, take the nearest part of the prior.
+                start, stop = variable.coordinate(np.array(variable.seeds[:2]))
+                start = np.maximum(np.minimum(start, first + width - 1), first)
+                stop = np.minimum(np.maximum(stop, first + 1), first + width)
+                z = start + (stop - start) * share
+            x[..., i : i + 1] = self.low[i] + (z - first) * ((self.high[i] - self.low[i]) / width)
+            return variable.value(z)
+
+        self.resolve(draw, rows)
+        return np.minimum(np.maximum(x, self.low), self.high)
 
     def context(self, rows: Any = 0) -> dict[str, Any]:
         """Return the model keywords of these haloes, but for ``rho_vir``."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import astropy.units as u
@@ -12,7 +12,7 @@ from astropy.cosmology import Cosmology
 from dzprofile.fitting.priors import LogUniform, Prior, Uniform
 from dzprofile.models.parameters import check_allowed
 from dzprofile.numerics.batch import Array
-from dzprofile.physics.profiles.base import Profile, ShapeParameter
+from dzprofile.physics.profiles.base import CONCENTRATION, Profile, ShapeParameter
 from dzprofile.units import DENSITY, MSUN, ONE, as_value
 
 PRESCRIBED = "prescription"
@@ -90,11 +90,11 @@ class Variable:
 
     def check(self, value: Array) -> None:
         """Raise unless a fixed value makes sense."""
-        if np.any(np.isnan(value)):
+        if value != value:
             raise ValueError(f"{self.name} must be a number; got NaN.")
         check_allowed(self.range, value)
 
-    @property
+    @cached_property
     def range(self) -> ShapeParameter:
         """The allowed values, in the form that the models check."""
         return ShapeParameter(self.name, "", self.allowed, self.limits, closed=self.closed)
@@ -110,6 +110,7 @@ S1 = Variable(
     "s1", Uniform(0, 2), (-5.0, 2.999), (0.1, 1.9, 5), ONE, (-math.inf, math.inf), scale=1
 )
 C2 = Variable("c2", LogUniform(1, 100), (1e-3, 1e5), (1.0, 100.0, 10))
+C = Variable("c", LogUniform(*CONCENTRATION.search), (1e-6, 1e9), (1.0, 1e3, 10))
 
 
 @cache
@@ -122,9 +123,7 @@ def shape_variables(profile: type[Profile]) -> dict[str, Variable]:
         variable = Variable(spec.name, Uniform(low, high), (low, high), (low, high, 4))
         variable = replace(variable, allowed=spec.allowed, closed=spec.closed)
         if spec.name == "c":
-            variable = replace(
-                variable, free=LogUniform(low, high), limits=(1e-6, 1e9), seeds=(1, 1e3, 10)
-            )
+            variable = C
         elif least == 0 and most == math.inf and high > 10 * low:
             variable = replace(variable, free=LogUniform(low, high), limits=(low / 100, high * 10))
         elif spec.name == "a" and most == 3:

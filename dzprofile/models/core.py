@@ -140,7 +140,7 @@ class HaloCore(Fittable1DModel):
 
     def _radius(self, r: Any) -> Array:
         r = as_value(r, KPC, "The radius", self._cosmology)
-        if not np.minimum.reduce(r, None, initial=0.0) == 0:
+        if np.count_nonzero(r < 0):
             require_range("The radius", r, r < 0, ">= 0", KPC)
         return r
 

@@ -14,6 +14,22 @@ Shape: TypeAlias = tuple[int, ...]
 CACHE_BLOCK = 16_000
 
 
+class lazy:  # noqa: N801 (a decorator)
+    """`functools.cached_property` without the lock that it takes on Python 3.11.
+
+    A fit makes a new profile at every step, so the first access is the one that counts.
+    """
+
+    def __init__(self, method: Callable[[Any], Any]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        value = vars(instance)[self._method.__name__] = self._method(instance)
+        return value
+
+
 class Batch:
     """An object whose array attributes broadcast together, one element for each member.
 
@@ -78,7 +94,7 @@ def patch(values: Array, where: Array, function: Callable[..., Array], *args: An
 def blockwise(function: Callable[..., Array], args: tuple[Any, ...], size: int) -> Array:
     """Evaluate the elementwise ``function(*args)`` on at most ``size`` elements at a time."""
     shape = common_shape(args)
-    if math.prod(shape) <= size:
+    if not shape or math.prod(shape) <= size:
         return function(*args)
     out = np.empty(shape)
     step = size // math.prod(shape[1:])

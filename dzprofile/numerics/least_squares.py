@@ -1,6 +1,7 @@
 """Levenberg-Marquardt inside a box, for many small problems at once."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ Residuals = Callable[[Array, Array], Array]
 #: The finite-difference step. Coordinates are expected to be of order one.
 STEP = 1e-6
 _LONGEST_MOVE = 2.5
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8
+#: A start is given up if this many steps like its next would not bring it level with the best.
+_HOPE = 40
 
 
 class Minima(NamedTuple):
@@ -27,54 +30,65 @@ class Minima(NamedTuple):
     converged: Array
 
 
-def probes(x: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """Return each point followed by one neighbour along each axis, and the steps to them."""
-    steps = np.where(x > (low + high) / 2, -STEP, STEP)
-    return x[:, None, :] + np.eye(x.shape[1] + 1, x.shape[1], -1) * steps[:, None, :], steps
+@cache
+def _identity(size: int) -> tuple[Array, Array]:
+    """Return the identity matrix, and the same below a row of zeros."""
+    return np.eye(size), np.eye(size + 1, size, -1)
 
 
-def _linearise(
-    residuals: Residuals, x: Array, rows: Array, low: Array, high: Array, block: int
-) -> Array:
+def probes(x: Array, middle: Array) -> tuple[Array, Array]:
+    """Return each point, then a neighbour on each axis toward ``middle``; and the steps to them."""
+    steps = np.copysign(STEP, middle - x)
+    return x[:, None, :] + _identity(x.shape[1])[1] * steps[:, None, :], steps
+
+
+def _linearise(residuals: Residuals, x: Array, rows: Array, middle: Array, block: int) -> Array:
     """Return the products of the residuals and their derivatives: cost, gradient and curvature."""
-    points, steps = probes(x, low, high)
+    points, steps = probes(x, middle)
     products = np.empty((len(x), points.shape[1], points.shape[1]))
     for start in range(0, len(x), block):
         part = slice(start, start + block)
         values = residuals(points[part], rows[part])
-        values[:, 1:] -= values[:, :1]
+        values[:, 1:] -= values[:, :1].copy()
         np.matmul(values, values.transpose(0, 2, 1), out=products[part])
-    products[:, 1:] /= steps[:, :, None]
-    products[:, :, 1:] /= steps[:, None, :]
+    scale = np.ones(products.shape[:2])
+    scale[:, 1:] = steps
+    products /= scale[:, :, None] * scale[:, None, :]
     return products
 
 
-def _solve(matrix: Array, gradient: Array, held: Array, move: Array) -> Array:
+def _solve(matrix: Array, downhill: Array, held: Array, move: Array) -> Array:
     """Return the damped step, with the ``held`` coordinates made to take ``move``."""
-    matrix = np.where(held[:, :, None], np.eye(held.shape[1]), matrix)
-    return np.linalg.solve(matrix, np.where(held, move, -gradient)[:, :, None])[:, :, 0]
+    if np.count_nonzero(held):
+        matrix = np.where(held[:, :, None], _identity(held.shape[1])[0], matrix)
+        downhill = np.where(held, move, downhill)
+    return np.linalg.solve(matrix, downhill[:, :, None])[:, :, 0]
 
 
 def _propose(x: Array, products: Array, damping: Array, low: Array, high: Array) -> Array:
-    gradient, matrix = products[:, 0, 1:], products[:, 1:, 1:].copy()
-    diagonal = np.einsum("ijj->ij", matrix)
+    downhill, matrix = -products[:, 0, 1:], products[:, 1:, 1:].copy()
+    diagonal = matrix.reshape(len(x), -1)[:, :: x.shape[1] + 1]
     # The floor keeps a parameter that has no effect from being thrown about by rounding.
     diagonal += damping[:, None] * (diagonal + (1e-4 * products[:, 0, :1] + 1e-200))
-    held = np.where(gradient > 0, x <= low, x >= high)
-    step = _solve(matrix, gradient, held, 0.0)
-    for _ in range(2):
-        step *= _LONGEST_MOVE / np.maximum(np.abs(step).max(axis=1, keepdims=True), _LONGEST_MOVE)
-        inside = np.minimum(np.maximum(x + step, low), high)
-        crossing = inside != x + step
-        if not crossing.any():
+    held = x == np.where(downhill < 0, low, high)
+    step = _solve(matrix, downhill, held, 0.0)
+    for attempts_left in (2, 1, 0):
+        if np.count_nonzero(np.abs(step) > _LONGEST_MOVE):
+            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_MOVE, 1)
+        target = x + step
+        inside = np.minimum(np.maximum(target, low), high)
+        crossing = inside != target
+        if not (attempts_left and np.count_nonzero(crossing)):
             break
         held |= crossing
         # Only the rows that met a bound change, so that no problem depends on its neighbours.
-        redone = _solve(matrix, gradient, held, inside - x)
+        redone = _solve(matrix, downhill, held, inside - x)
         step = np.where(crossing.any(axis=1, keepdims=True), redone, step)
-    else:
-        inside = np.minimum(np.maximum(x + step, low), high)
     return inside
+
+
+def _is_usable(products: Array) -> Array:
+    return np.isfinite(np.add.reduce(products, axis=(1, 2)))
 
 
 def minimise(
@@ -85,7 +99,7 @@ def minimise(
     high: Array,
     *,
     block: int,
-    max_steps: int = 300,
+    max_steps: int = 200,
 ) -> Minima:
     """Minimise a sum of squares from each start.
 
@@ -95,59 +109,54 @@ def minimise(
         NaN marks a point that is not allowed.
     starts : ndarray, shape (n, P)
     rows : ndarray of int, shape (n,)
-        The problem that each start belongs to. A start that falls far behind another of the
-        same problem, and has stalled, is given up.
+        The problem that each start belongs to, in order. A start that has stalled far behind
+        another of the same problem is given up.
     low, high : ndarray, shape (P,)
     block : int
         How many starts to hand to ``residuals`` at a time.
     max_steps : int, optional
     """
-    x = starts.copy()
-    products = _linearise(residuals, x, rows, low, high, block)
-    usable = np.isfinite(products.sum(axis=(1, 2)))
-    products[~usable] = np.inf
-    end_x, end_products, converged = x.copy(), products.copy(), np.zeros(len(x), bool)
+    middle = (low + high) / 2
+    end_x, converged = starts.copy(), np.zeros(len(starts), bool)
+    end_products = _linearise(residuals, starts, rows, middle, block)
+    usable = _is_usable(end_products)
+    end_products[~usable] = np.inf
     (live,) = np.nonzero(usable)
-    x, products, damping = x[live], products[live], np.full(live.size, 1e-3)
-    rivals = rows.size > 1 and bool((rows[1:] == rows[:-1]).any())
-    best = np.full(rows.max(initial=0) + 1, np.inf)
-    for count in range(max_steps + 1):
-        if not live.size:
-            break
+    x, products, damping = starts[live], end_products[live], np.full(live.size, 1e-3)
+    best = np.full(rows[-1] + 1, np.inf) if np.count_nonzero(rows[1:] == rows[:-1]) else None
+    for count in range(max_steps + 1 if live.size else 0):
         trial, cost = _propose(x, products, damping, low, high), products[:, 0, 0]
         step = trial - x
-        pushed = np.einsum("ijk,ik->ij", products[:, 1:, 1:], step)
-        promise = -np.einsum("ij,ij->i", step, 2 * products[:, 0, 1:] + pushed)
-        done = (np.abs(promise) <= _TOLERANCE * cost) | (np.abs(step).max(axis=1) < 1e-11)
+        pushed = (products[:, 1:, 1:] @ step[:, :, None])[:, :, 0]
+        promise = np.abs(np.add.reduce(step * (2 * products[:, 0, 1:] + pushed), axis=1))
+        done = (promise <= _TOLERANCE * cost) | (np.add.reduce(step * step, axis=1) < 1e-22)
         leaving = done | (count == max_steps)
-        if rivals and count >= 4:
+        if best is not None and count >= 4:
             np.minimum.at(best, rows[live], cost)
-            leaving |= cost - 300 * np.abs(promise) > 1.5 * best[rows[live]] + 30
-        if leaving.any():
+            lead = best[rows[live]]
+            leaving |= (cost > lead) & (cost - _HOPE * promise > lead * (1 - 1e-3))
+        if np.count_nonzero(leaving):
             gone, staying = live[leaving], ~leaving
             end_x[gone], end_products[gone], converged[gone] = (
                 x[leaving],
                 products[leaving],
                 done[leaving],
             )
-            live, x, products, damping = (
-                live[staying],
-                x[staying],
-                products[staying],
-                damping[staying],
-            )
-            trial, cost, promise = trial[staying], cost[staying], promise[staying]
-            if not live.size:
+            if gone.size == live.size:
                 break
-        new = _linearise(residuals, trial, rows[live], low, high, block)
-        gain = (cost - new[:, 0, 0]) / np.abs(promise)
-        better = (gain > 0) & np.isfinite(new.sum(axis=(1, 2)))
-        x, products = (
-            np.where(better[:, None], trial, x),
-            np.where(better[:, None, None], new, products),
-        )
-        eased = damping * np.maximum(0.1, 1 - (2 * gain - 1) ** 3)
-        damping = np.where(better, np.maximum(eased, 1e-13), 6 * damping + 1e-7)
+            state = (live, x, products, damping, trial, cost, promise)
+            live, x, products, damping, trial, cost, promise = (v[staying] for v in state)
+        new = _linearise(residuals, trial, rows[live], middle, block)
+        gain = (cost - new[:, 0, 0]) / promise
+        eased = np.maximum(damping * np.maximum(0.1, 1 - (2 * gain - 1) ** 3), 1e-13)
+        worse = ~((gain > 0) & _is_usable(new))
+        if np.count_nonzero(worse):
+            trial[worse], new[worse], eased[worse] = (
+                x[worse],
+                products[worse],
+                6 * damping[worse] + 1e-7,
+            )
+        x, products, damping = trial, new, eased
     return Minima(end_x, end_products[:, 0, 0], end_products[:, 1:, 1:], converged)
 
 

@@ -91,7 +91,7 @@ def integrate(
     infinite = isinstance(stop, float) and stop == math.inf
     length = None if infinite else stop - start
     extent = largest(reach - start if infinite else length)
-    panels = math.ceil(min(max(extent / PANEL_WIDTH, 1), 150))
+    panels = math.ceil(min(max(extent / PANEL_WIDTH - 0.4 * infinite, 1), 150))
     block = max(_BLOCK_NODES // (ORDER * (panels + 2 * infinite)), 1)
     return blockwise(partial(_first_pass, integrand, panels), (args, start, length), block)
 
@@ -103,25 +103,28 @@ def _first_pass(
     infinite = length is None
     left, widths, t = _layout(panels, infinite)
     wide_args, wide_start, wide_length = add_axis((args, start, length))
-    values = integrand(wide_start + (t if infinite else wide_length * t), *wide_args)
+    t = t if infinite else wide_length * t
+    values = integrand(t if isinstance(start, float) and not start else wide_start + t, *wide_args)
     shape = common_shape((args, start, length))
     if values.shape[:-1] != shape:
-        values = np.broadcast_to(values, (*shape, t.size))
+        values = np.broadcast_to(values, (*shape, ORDER * widths.size))
     sums = (_RULE @ values.reshape(-1, ORDER).T).reshape(3, -1, widths.size) * widths
-    size = np.abs(sums[0])
-    scale = size @ np.ones(widths.size)
+    size, ones = np.abs(sums[0]), np.ones(widths.size)
+    scale = size @ ones
     failed = _unresolved(sums, size, scale[:, None])
-    if failed.any():
+    if np.count_nonzero(failed):
         member, panel = np.nonzero(failed)
         index = np.unravel_index(member, shape) if shape else ()
         flat = gather((args, start, 1.0 if infinite else length), shape, index)
         sums[0, member, panel] = _bisect(
             integrand, *flat, left[panel], widths[panel], scale[member]
         )
-    total = (sums[0] @ np.ones(widths.size)).reshape(shape)
+    total = (sums[0] @ ones).reshape(shape)
     if not infinite:
         return np.where(length == 0, 0.0, total * length)
     slow = np.abs(values[..., -1]) > TOLERANCE / 4 * scale.reshape(shape)
+    if not np.count_nonzero(slow):
+        return total
     end = start + left[-1] + widths[-1]
     return total + patch(0.0, slow, partial(_slow_tail, integrand), args, end)
 

@@ -108,8 +108,8 @@ class ProfileSource(Source):
 
     def jeans_term(self, tracer: Profile, r: Array, beta: Array) -> Array:
         if not self.traced:
-            return tracer.moment(r, r, tracer.edge, 2 * beta - 1, mass=self) / r
-        moment = tracer.moment(r, r, tracer.edge, 2 * beta - 1 - self.tilt, mass=tracer)
+            return tracer.pressure(r, 2 * beta - 1, self) / r
+        moment = tracer.pressure(r, 2 * beta - 1 - self.tilt, tracer)
         return moment * self.total / (r ** (1 + self.tilt) if self.tilted else r)
 
 

@@ -53,7 +53,8 @@ def central_amplitude(profile: Profile) -> Array:
 
 def require_slope(profile: Profile, least: float, quantity: str) -> None:
     """Raise unless the density ends, or falls faster than ``r**-least``."""
-    if profile.edge == np.inf and np.count_nonzero(profile.outer_slope <= least):
+    shallow = profile.outer_slope <= least
+    if shallow is not False and profile.edge == np.inf and np.any(shallow):
         raise UndefinedQuantityError(
             f"The {quantity} of this halo diverges: far out its density falls as "
             f"r^-{np.nanmin(profile.outer_slope):g}, and it must fall faster than r^-{least:g}. "

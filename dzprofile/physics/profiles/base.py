@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dzprofile.numerics.batch import Array, Batch, common_shape, largest, patch, smallest
+from dzprofile.numerics.batch import lazy, Array, Batch, common_shape, largest, patch, smallest
 from dzprofile.numerics.interpolation import tabulated
 from dzprofile.numerics.quadrature import integrate
 from dzprofile.numerics.roots import find_root, first_root
@@ -111,7 +110,7 @@ class Profile(Batch):
         root = first_root(lambda s: self.shape_slope(np.exp(s)) - slope, 0.0, step, distance=60)
         return np.where(slope == self.inner_slope, 0.0, np.exp(root))
 
-    @cached_property
+    @lazy
     def x_max(self) -> Array:
         """The ``x`` at which the circular velocity peaks; 0 if it only falls."""
 
@@ -128,24 +127,24 @@ class Profile(Batch):
             slope = np.where(np.isfinite(here), here, slope)
         return slope
 
-    @cached_property
+    @lazy
     def inner_slope(self) -> Array:
         """The limit of the slope at the centre."""
         return self._limiting_slope(1e-3, 1e-20, 1e-80)
 
-    @cached_property
+    @lazy
     def outer_slope(self) -> Array:
         """The limit of the slope far out, were there no edge."""
         return self._limiting_slope(1e30)
 
     # The normalised profile.
 
-    @cached_property
+    @lazy
     def log_virial_mass(self) -> Array:
         """`log_shape_mass` at the virial radius."""
         return self.log_shape_mass(self.c)
 
-    @cached_property
+    @lazy
     def log_rho_s(self) -> Array:
         """Logarithm of the characteristic density."""
         return 3 * np.log(self.c) - LOG_4PI - self.log_virial_mass
@@ -171,7 +170,7 @@ class Profile(Batch):
     def _mass(self, r: Array) -> Array:
         return np.exp(self.log_shape_mass(self.c * r) - self.log_virial_mass)
 
-    @cached_property
+    @lazy
     def total_mass(self) -> Array:
         """The mass inside the edge, which may be infinite."""
         if self.edge < math.inf:
@@ -201,7 +200,7 @@ class Profile(Batch):
         depth = patch(np.nan, ~hard, type(self).open_depth, self, r) - offset
         return patch(depth, hard, Profile.integrated_depth, self, r)
 
-    @cached_property
+    @lazy
     def _edge_offset(self) -> Array:
         if type(self).open_depth is Profile.open_depth:
             return np.float64(np.inf)
@@ -256,6 +255,19 @@ class Profile(Batch):
         total = self.outward(integrand, args, low, high, breaks, lambda y: rate * np.log(y / low))
         return total / rate
 
+    def pressure(self, r: Array, power: Array, mass: Any) -> Array:
+        """Return `moment` from ``r`` to the edge. One halo's radii share their outer stretches."""
+        if np.size(r) < 30 or common_shape((self, power, mass)):
+            return self.moment(r, r, self.edge, power, mass=mass)
+        knots, place = np.unique(r, return_inverse=True)
+        steps = self.moment(knots[:-1], knots[:-1], knots[1:], power, mass=mass)
+        last = self.moment(knots[-1], knots[-1], self.edge, power, mass=mass)
+        weight = self.log_density(knots) + power * np.log(knots)
+        if not np.abs(weight).max() < 1e3:  # The sum of logarithms would lose digits.
+            return self.moment(r, r, self.edge, power, mass=mass)
+        total = np.logaddexp.accumulate((np.log(np.append(steps, last)) + weight)[::-1])[::-1]
+        return np.exp(total - weight)[place].reshape(r.shape)
+
     def outward(
         self,
         integrand: Callable[..., Array],
@@ -278,7 +290,7 @@ class Profile(Batch):
         reach = np.log(self._turnover / smallest(r))
         return integrate(integrand, args, 0.0, math.inf, reach=reach, breaks=cuts)
 
-    @cached_property
+    @lazy
     def _turnover(self) -> float:
         """A radius beyond which every member is well into its outer slope."""
         return max(0.2, 2 / smallest(self.c))

@@ -1,11 +1,10 @@
 """The Dekel-Zhao profile and its closed forms (Sect. 2.2, Apps. A to C)."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dzprofile.numerics.batch import Array, patch
+from dzprofile.numerics.batch import lazy, Array, patch
 from dzprofile.numerics.roots import find_root
 from dzprofile.numerics.special import decay_integral, log_beta_integral
 from dzprofile.physics.profiles.base import CONCENTRATION
@@ -28,20 +27,25 @@ class DekelZhao(DoublePowerLaw):
     def log_shape_mass(self, x: Array) -> Array:
         return (2 * self.a - 6) * self.minus_log_chi(x) - np.log(3 - self.a)
 
-    @cached_property
+    @lazy
     def log_mu(self) -> Array:
         """Logarithm of the total mass of the untruncated halo."""
         return (6 - 2 * self.a) * self.minus_log_chi(self.c)
+
+    @lazy
+    def mu(self) -> Array:
+        """The total mass of the untruncated halo."""
+        return np.exp(self.log_mu)
 
     def mass(self, r: Array) -> Array:
         """Eq. 5."""
         return np.exp((2 * self.a - 6) * self.minus_log_chi(self.c * r) + self.log_mu)
 
-    @cached_property
+    @lazy
     def total_mass(self) -> Array:
         return np.exp(self.log_mu * (self.edge > 1))
 
-    @cached_property
+    @lazy
     def x_max(self) -> Array:
         """Eq. A1."""
         return np.maximum(2 - self.a, 0) ** 2
@@ -50,7 +54,7 @@ class DekelZhao(DoublePowerLaw):
         """Eq. 17."""
         return np.expm1((self.log_mu - np.log(mass)) / (6 - 2 * self.a)) ** -2 / self.c
 
-    @cached_property
+    @lazy
     def _near_pole(self) -> bool:
         return bool(np.any(np.abs(self.a - 2.5) < 0.25))
 
@@ -58,15 +62,19 @@ class DekelZhao(DoublePowerLaw):
         """Eq. 19 with its upper limit at infinity, arranged to have no pole in ``a``."""
         t = 1 / np.sqrt(self.c * r)
         log, p = np.log1p(t), 4 - 2 * self.a
-        first = decay_integral(p, log)
+        scale = 2 * self.c * self.mu
         if self._near_pole:
-            integral = first - decay_integral(p + 1, log)
+            second, gain = decay_integral(p + 1, log), 1.0
         else:  # This form does not cancel as a -> -inf.
-            integral = (first - t * np.exp(-(p + 1) * log)) / (p + 1)
-        depth = 2 * self.c * np.exp(self.log_mu) * integral
+            second, gain = t * np.exp((-1 - p) * log), p + 1
+        depth = (decay_integral(p, log) - second) * (scale / gain)
         # Both forms cancel far out, where the incomplete beta function does not.
-        far = t < (1e-4 if self._near_pole else 1e-4 / np.abs(p + 1))
-        return patch(depth, far, _far_depth, self, r)
+        return patch(depth, t < 1e-4 / abs(gain), _far_depth, self, r)
+
+    def pressure(self, r: Array, power: Array, mass: Any) -> Array:
+        if mass is self:
+            return self.moment(r, r, self.edge, power, mass=mass)
+        return super().pressure(r, power, mass)
 
     def moment(
         self,

@@ -1,10 +1,8 @@
 """The family whose mean density is a double power law (Sect. 2.1, App. A)."""
 
-from functools import cached_property
-
 import numpy as np
 
-from dzprofile.numerics.batch import Array
+from dzprofile.numerics.batch import lazy, Array
 from dzprofile.numerics.special import softplus
 from dzprofile.physics.profiles.base import CONCENTRATION, Profile, ShapeParameter
 from dzprofile.physics.profiles.double_power_law import INNER_SLOPE, TRANSITION
@@ -55,7 +53,7 @@ class MeanDensityPowerLaw(Profile):
         turn = np.where(g < 3, 1 / (1 + (3 - a) / ((3 - g) * y)), 0.0)
         return g + 1 / b - (g + 1 / b - a) / (1 + y) - turn / b
 
-    @cached_property
+    @lazy
     def x_max(self) -> Array:
         """Eq. A1."""
         peak = (np.maximum(2 - self.a, 0) / (self.g - 2)) ** self.b
