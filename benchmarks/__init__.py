@@ -1,0 +1,1 @@
+"""Timings of dzprofile beside its peers. Run ``python -m benchmarks`` from the project root."""
