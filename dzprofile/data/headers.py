@@ -94,7 +94,7 @@ def read_unit(unit: Any) -> u.UnitBase:
     if isinstance(unit, u.FunctionUnitBase):
         return unit
     known = isinstance(unit, u.UnitBase) and not isinstance(unit, u.UnrecognizedUnit)
-    if known and (u.hour not in unit.bases or unit.is_equivalent("km/s")):
+    if known and (u.hour not in unit.bases or u.km in unit.bases):
         return unit
     try:
         return parse_unit(str(unit))

@@ -228,7 +228,7 @@ def _read_cds(text: str, label: str) -> RawTable:
                 f"{label}, line {n}: the row fits neither the columns nor their bytes."
             )
     with _reading(label, "a CDS table"):
-        return _from_memory(Table.read(lines, format="ascii.cds"), label)
+        return _from_memory(Table.read(text.rstrip(), format="ascii.cds"), label)
 
 
 def _from_memory(source: Any, label: str, units: list[Any] | None = None) -> RawTable:

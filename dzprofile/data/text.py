@@ -8,7 +8,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dzprofile.data.headers import BLANK, is_unit, key, split_heading
 from dzprofile.data.raw import MISSING, NUMBER, RawTable, clean
@@ -22,6 +22,7 @@ _FACT = re.compile(r"\s*([A-Za-z][\w .]{0,40}?)\s*[=:]\s*(.*?)[\s,;\"]*")
 _HEADING = re.compile(
     r'"[^"]*"(?=\s|$)|[^\s(\[]+(?:\s*(?:\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)))*|\S+'
 )
+_FRAGMENT = re.compile(r"[-+\u2212]?[.,]?[0-9]")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _DELIMITERS = ("\t", ";", "|", ",", None)
 
@@ -52,15 +53,18 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(NUMBER.fullmatch(clean(cell))) for cell in cells)
 
 
-def _score(lines: list[str], delimiter: str | None) -> int:
-    """Count the numbers that a delimiter lays bare, less the cells that it leaves as fragments."""
-    total = 0
+def _score(lines: list[str], delimiter: str | None) -> float:
+    """Count the numbers that a delimiter lays bare, less the fragments of numbers that it leaves."""
+    total = 0.0
     for line in lines:
         cells = _split(line, delimiter)
         numbers = _count_numbers(cells)
         if numbers >= 2:
-            total += 3 * numbers - 2 * sum(not MISSING.fullmatch(cell) for cell in cells)
-    return total
+            total += max(
+                numbers - 2 * (sum(bool(_FRAGMENT.match(cell)) for cell in cells) - numbers), 0.5
+            )
+    # Whitespace also finds the number in "NGC 3198", and must not win by that.
+    return total if delimiter else 0.6 * total
 
 
 def read_text(text: str, label: str, known: Known) -> RawTable:
@@ -72,20 +76,27 @@ def read_text(text: str, label: str, known: Known) -> RawTable:
         elif line.strip():
             lines.append((number, re.sub(r"\s+# .*", "", line) if "#" in line else line, False))
     sample = [line for _, line, commented in lines if not commented][:300]
-    scores = {delimiter: _score(sample, delimiter) for delimiter in _DELIMITERS}
-    best = max(scores.values())
-    errors = []
-    for delimiter in (d for d in _DELIMITERS if scores[d] == best and (best or _used(sample, d))):
+    best = max(_DELIMITERS, key=lambda delimiter: _score(sample, delimiter))
+
+    def attempt(delimiter: str | None) -> RawTable:
         rows = [Row(n, _split(line, delimiter), commented, line) for n, line, commented in lines]
+        return read_rows(rows, label, known)
+
+    if best != "\t":
+        return attempt(best)
+    # Tabs may part the cells one by one, or only line them up.
+    outcomes: list[Any] = []
+    for delimiter in ("\t", None):
         try:
-            return read_rows(rows, label, known)
+            outcomes.append(attempt(delimiter))
         except ValueError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _used(lines: list[str], delimiter: str | None) -> bool:
-    return delimiter is None or any(delimiter in line for line in lines)
+            outcomes.append(error)
+        if getattr(outcomes[-1], "names", None):
+            return outcomes[-1]
+    tables = [table for table in outcomes if isinstance(table, RawTable)]
+    if not tables:
+        raise outcomes[0]
+    return tables[0]
 
 
 def _width(cells: list[str]) -> int:
@@ -147,9 +158,14 @@ def _find_header(
         and not _units(row, cells)
     ]
 
-    def merit(candidate: tuple[int, Row, list[str]]) -> tuple[int, bool, int]:
+    def merit(candidate: tuple[int, Row, list[str]]) -> tuple[int, bool, bool, int]:
         i, row, cells = candidate
-        return sum(known(split_heading(cell)[0]) for cell in cells if cell), not row.commented, i
+        return (
+            sum(known(split_heading(cell)[0]) for cell in cells if cell),
+            row.line < numeric[0].line,
+            not row.commented,
+            i,
+        )
 
     if candidates:
         i, row, cells = best = max(candidates, key=merit)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dzprofile.data.containers import DensityProfile
 from dzprofile.data.readers import read_density_profile
-from dzprofile.fitting.options import Defaults, make_space
+from dzprofile.fitting.options import PAPER_PROFILES, Defaults, make_space
 from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.problem import (
     ONLY,
@@ -92,8 +92,8 @@ class DensityProblem(Problem):
             shells.edges,
             read_range(options.get("radial_range", (0.01, 1.0)), options),
         )
-        plain = "m_vir" not in space.free and len(space.free) <= 2
-        # With the mass known and two shape parameters there is one valley, and one start will do.
+        plain = "m_vir" not in space.free and space.model.profile_name in PAPER_PROFILES
+        # With the mass known these profiles have one valley, and one start will do.
         self.starts, self.seed_density = (1, 0.3) if plain else (6, 1.0)
         fixed = space.fixed
         self.floating = (

@@ -43,7 +43,7 @@ CONTEXT = {
     "truncated": False,
     "r_vir": None,
 }
-_WITH_S1 = ("dz", "gnfw", "einasto")
+PAPER_PROFILES = ("dz", "gnfw", "einasto")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _shape_choices(
         spec.name: given.get(spec.name, PRESCRIBED if dc14 else spec.held_at or "free")
         for spec in kind.parameters[:-1]
     }
-    usual = model.profile_name in _WITH_S1 and (defaults.by_c2 or slope == "a")
+    usual = model.profile_name in PAPER_PROFILES and (defaults.by_c2 or slope == "a")
     if "s1" in given or (usual and slope not in given):
         choices.pop(slope, None)
         choices = {"s1": given.get("s1", defaults.s1)} | choices

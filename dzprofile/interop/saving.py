@@ -1,6 +1,7 @@
 """`save` and `load`."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,17 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     if not _is_asdf(path):
         return read_results(Path(path).expanduser())
-    with _asdf().open(Path(path).expanduser(), lazy_load=False, memmap=False) as file:
-        if _KEY not in file.tree:
-            raise ValueError(f"{path} was not written by dzprofile.save. Open it with asdf.open.")
-        return file[_KEY]
+    asdf = _asdf()
+    # Left to itself, asdf would warn of what it cannot convert, and hand back a bare tree.
+    with asdf.config_context() as config, warnings.catch_warnings():
+        config.validate_on_read, config.warn_on_failed_conversion = True, False
+        warnings.simplefilter("error", asdf.exceptions.AsdfConversionWarning)
+        try:
+            with asdf.open(Path(path).expanduser(), lazy_load=False, memmap=False) as file:
+                tree = file.tree
+        except (asdf.ValidationError, asdf.exceptions.AsdfConversionWarning) as error:
+            reason = str(error).splitlines()[0]
+            raise ValueError(f"{path} is damaged, or from a later version: {reason}") from None
+    if _KEY not in tree:
+        raise ValueError(f"{path} was not written by dzprofile.save. Open it with asdf.open.")
+    return tree[_KEY]

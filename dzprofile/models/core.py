@@ -31,6 +31,8 @@ class HaloCore(Fittable1DModel):
 
     _profile: ClassVar[type[Profile]]
     _input_units_allow_dimensionless = True
+    #: Astropy would otherwise read a unit out of the annotations of `evaluate`.
+    return_units = None
     #: What calling the model returns, and the keywords that it is given.
     _quantity = "density"
     _quantity_options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed in place)

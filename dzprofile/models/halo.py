@@ -69,7 +69,8 @@ class HaloModel(RadialQuantities, Dynamics, ProjectedQuantities, StockFitting):
         r1 : array-like, optional
             Where ``s1`` is taken, as a fraction of ``r_vir``.
         **keywords
-            Those of the class, and any shape parameters that ``s1`` and ``c2`` leave open.
+            Those of the class, and any shape parameters that ``s1`` and ``c2`` leave open. If two
+            core radii give the same pair, the smaller is taken.
 
         Raises
         ------

@@ -52,7 +52,7 @@ class Lens:
     >>> from dzprofile import DekelZhao, Lens
     >>> lens = Lens(DekelZhao(1e15, a=1, c=6, redshift=0.3), z_source=2)
     >>> print(f"{lens.einstein_radius:.2f}")
-    32.00 arcsec
+    28.82 arcsec
     """
 
     def __init__(self, halo: HaloModel, z_source: Any) -> None:

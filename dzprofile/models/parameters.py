@@ -83,6 +83,8 @@ def halo_parameters(profile: type[Profile]) -> list[HaloParameter]:
     return [
         HaloParameter(
             description=spec.description,
+            default=sum(spec.search)
+            / 2,  # Never used, but parallel_fit_dask needs there to be one.
             unit=UNITS.get(spec.name),
             fixed=spec is RHO_VIR,
             bounds=default_bounds(spec),

@@ -42,24 +42,35 @@ def find_root(function: Callable[[Array], Array], low: Array, high: Array) -> Ar
 
 def first_root(
     function: Callable[[Array], Array],
-    start: Array,
-    step: Array,
+    start: float,
+    step: float,
     *,
     growth: float = 1.5,
     distance: float = 200.0,
 ) -> Array:
     """Return the first root met on a walk from ``start``, or NaN if there is none.
 
-    The walk begins with ``step``, which has a sign, and lengthens it by ``growth`` each time.
+    The walk begins with ``step`` where the function starts positive, and with ``-step`` where it
+    starts negative. Each step is ``growth`` times the last. The function should be of order one.
     """
-    first = function(start)
-    near, far, step = (
-        np.array(v, float) for v in np.broadcast_arrays(start, start, step, first)[:3]
-    )
-    walking = np.broadcast_to(np.abs(first) > 0, near.shape)
-    while walking.any():
+    first = function(np.float64(start))
+    side = np.sign(first)
+    near = far = start + np.zeros(np.shape(first))
+    step, walking = step * side, np.abs(first) > 1e-14
+    while np.any(walking):
         near, far = np.where(walking, far, near), np.where(walking, far + step, far)
-        same_side = np.sign(function(far)) == np.sign(first)
-        walking = walking & same_side & (np.abs(far - start) < distance)
+        walking = walking & (np.sign(function(far)) == side) & (np.abs(far - start) < distance)
         step = step * growth
-    return find_root(function, near, far)
+    return np.where(np.abs(first) <= 1e-14, start, find_root(function, near, far))[()]
+
+
+def scanned_root(function: Callable[[Array], Array], grid: Array) -> Array:
+    """Return the root in the first cell of ``grid`` that has one; the function may be NaN in others."""
+    before = function(grid[0])
+    cell = np.full(np.shape(before), -1)
+    for i, x in enumerate(grid[1:]):
+        after = function(x)
+        cell, before = np.where((cell < 0) & (before * after <= 0), i, cell), after
+        if (cell >= 0).all():
+            break
+    return find_root(function, grid[cell], np.where(cell < 0, np.nan, grid[cell + 1]))

@@ -64,9 +64,8 @@ def distribution_function(profile: Profile, energy: Array) -> Array:
     bound = (energy > 1 / profile.edge) & (energy < deepest)
     reference = profile.depth(ONE / 2)
     target = np.where(bound, energy, reference)
-    step = np.where(target > reference, -1.0, 1.0)
     log_r = first_root(
-        lambda s: np.log(radial.depth(profile, np.exp(s)) / target), -math.log(2), step
+        lambda s: np.log(radial.depth(profile, np.exp(s)) / target), -math.log(2), 1.0
     )
     # An energy within rounding of the centre's has no radius that can be told from zero.
     r = np.minimum(np.exp(np.where(np.isnan(log_r), -40.0, log_r)), profile.edge * (1 - 2e-16))

@@ -25,12 +25,11 @@ def _radial_column(profile: Profile, r: Array) -> Array:
     return 2 * projection.surface_density(profile, r) - projection.mean_surface_density(profile, r)
 
 
-def _outermost(column: Array, critical: Array, start: Array = 0.0) -> Array:
+def _outermost(column: Array, critical: Array) -> Array:
     def excess(s: Array) -> Array:
         return column(np.exp(s)) / critical - 1
 
-    step = np.where(excess(start) > 0, 0.15, -0.15)
-    return np.exp(first_root(excess, start, step, growth=1.06, distance=70))
+    return np.exp(first_root(excess, 0.0, 0.15, growth=1.06, distance=70))
 
 
 def einstein_radius(profile: Profile, critical: Array) -> Array:

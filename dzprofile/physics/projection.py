@@ -100,7 +100,7 @@ def excess_surface_density(profile: Profile, radius: Array) -> Array:
         return _sphere(profile, r) - _project(profile, r, lambda t: _column(t) * np.exp(-2 * t))
 
     def centre() -> Array:
-        return limit(1 - profile.inner_slope, 2 * profile.density(TINY) * TINY)
+        return limit(1 - profile.inner_slope, profile.density(TINY) * TINY)
 
     return piecewise(profile, radius, inside, centre, _point_mass)
 

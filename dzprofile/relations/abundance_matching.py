@@ -108,8 +108,7 @@ class AbundanceMatching:
                 return self.log_relation(log_m, z) - target
 
             target = np.log10(m_star)
-            step = np.where(miss(np.float64(11)) < 0, 0.5, -0.5)
-            return 10 ** first_root(miss, 11.0, step, growth=1.2, distance=10)
+            return 10 ** first_root(miss, 11.0, -0.5, growth=1.2, distance=10)
 
         def in_blocks(m_star: Array) -> Array:
             return blockwise(solve, (m_star, redshift), CACHE_BLOCK)

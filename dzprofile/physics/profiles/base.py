@@ -10,7 +10,7 @@ import numpy as np
 from dzprofile.numerics.batch import lazy, Array, Batch, common_shape, largest, patch, smallest
 from dzprofile.numerics.interpolation import tabulated
 from dzprofile.numerics.quadrature import integrate
-from dzprofile.numerics.roots import find_root, first_root
+from dzprofile.numerics.roots import first_root, scanned_root
 from dzprofile.numerics.special import log_derivative
 
 #: Radius at which the inner slope ``s1`` is taken.
@@ -106,8 +106,7 @@ class Profile(Batch):
 
     def x_at_slope(self, slope: Array) -> Array:
         """Return the ``x`` at which the slope takes a given value, or NaN."""
-        step = np.where(self.shape_slope(np.float64(1)) > slope, -0.5, 0.5)
-        root = first_root(lambda s: self.shape_slope(np.exp(s)) - slope, 0.0, step, distance=60)
+        root = first_root(lambda s: self.shape_slope(np.exp(s)) - slope, 0.0, -0.5, distance=60)
         return np.where(slope == self.inner_slope, 0.0, np.exp(root))
 
     @lazy
@@ -117,7 +116,7 @@ class Profile(Batch):
         def rise(s: Array) -> Array:
             return self.log_shape(np.exp(s)) + 3 * s - self.log_shape_mass(np.exp(s))
 
-        peak = np.exp(first_root(rise, 0.0, np.where(rise(0.0) > 0, 0.5, -0.5), distance=60))
+        peak = np.exp(first_root(rise, 0.0, 0.5, distance=60))
         return np.where(self.inner_slope >= 2, 0.0, np.where(self.outer_slope <= 2, np.inf, peak))
 
     def _limiting_slope(self, *places: float) -> Array:
@@ -179,8 +178,7 @@ class Profile(Batch):
 
     def radius_enclosing(self, mass: Array) -> Array:
         """Return the radius that holds ``mass``, for ``0 < mass < total_mass``."""
-        step = np.where(mass > 1, 1.0, -1.0)
-        return np.exp(first_root(lambda s: np.log(self.mass(np.exp(s)) / mass), 0.0, step))
+        return np.exp(first_root(lambda s: np.log(self.mass(np.exp(s)) / mass), 0.0, -1.0))
 
     def radius_at_mean_density(self, contrast: Array) -> Array:
         """Return the outermost radius with a mean density ``contrast`` times the virial one."""
@@ -188,7 +186,7 @@ class Profile(Batch):
         def excess(s: Array) -> Array:
             return np.log(self.mass(np.exp(s)) / contrast) - 3 * s
 
-        return np.exp(first_root(excess, 0.0, np.where(contrast > 1, -0.3, 0.3), growth=1.15))
+        return np.exp(first_root(excess, 0.0, 0.3, growth=1.15))
 
     def depth(self, r: Array) -> Array:
         """Return minus the potential, which vanishes at infinity."""
@@ -329,7 +327,10 @@ class Profile(Batch):
         def miss(v: Array) -> Array:
             return cls.from_named({**rest, parameter.name: back(v)}).slope(r1) - named["s1"]
 
-        return {parameter.name: back(find_root(miss, forward(low), forward(high)))}
+        grid = np.linspace(forward(low), forward(high), 25)
+        if parameter.allowed == (-math.inf, 3):  # A central slope matters most near its top.
+            grid = 3 - np.geomspace(3 - high, 3 - low, 49)
+        return {parameter.name: back(scanned_root(miss, grid))}
 
     @classmethod
     def c2_wall(cls, named: Mapping[str, Array], r1: Array) -> Array:
