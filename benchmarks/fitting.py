@@ -118,7 +118,10 @@ def _sparc() -> Iterator[Any]:
         theirs,
         errors,
     )
-    copies = lambda n: partial(dzprofile.fit_rotation_curves, curves[:2] * (n // 2))
+
+    def copies(n: int) -> Any:
+        return partial(dzprofile.fit_rotation_curves, curves[:2] * (n // 2))
+
     yield growth("``fit_rotation_curves``, galaxies", copies, 20)
 
 

@@ -81,6 +81,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "NFW",
+    "NIHAO_COSMOLOGY",
     "Burkert",
     "Comparison",
     "ConcentrationRelation",
@@ -109,8 +111,6 @@ __all__ = [
     "LogUniform",
     "Lucky13",
     "MeanDensityPowerLaw",
-    "NFW",
-    "NIHAO_COSMOLOGY",
     "Normal",
     "Plummer",
     "PointMass",

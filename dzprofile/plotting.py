@@ -218,7 +218,7 @@ def plot_comparison(comparison: Any, figure: Any) -> Any:
         pooled = np.concatenate(samples)
         # Outliers are piled into the end bins, so that they neither vanish nor set the scale.
         ends = np.percentile(pooled, [2, 95]) if pooled.size else (0, 1)
-        edges = np.histogram_bin_edges(pooled, 20, tuple(ends))
+        edges = np.histogram_bin_edges(pooled, 20, (ends[0], ends[1]))
         for i, values in enumerate(samples):
             look = {
                 "color": _COLOURS[i % len(_COLOURS)],

@@ -34,7 +34,7 @@ def main(path: Path) -> None:
     columns = {"radius": r, "velocity": observed, "error": error, "v_gas": gas, "v_disk": disk}
     meta = {
         "name": "Mock galaxy",
-        "origin": f"Mock data, not an observation. Made by scripts/make_mock_galaxy.py, seed {SEED}.",
+        "origin": f"Mock data, not an observation: scripts/make_mock_galaxy.py, seed {SEED}.",
         "distance": "10 +/- 0.5 Mpc",
         "inclination": "60 +/- 3 deg",
         "luminosity": f"{LUMINOSITY:g} Lsun",

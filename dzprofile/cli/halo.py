@@ -60,9 +60,8 @@ def run(args: argparse.Namespace) -> None:
         )
     names = ("density", "enclosed_mass", "circular_velocity", "potential", "log_slope")
     table = QTable({"radius": radii} | {name: getattr(halo, name)(radii) for name in names})
-    print(
-        f"{type(halo).__name__} halo (mass definition {halo.mass_definition}, redshift {halo.redshift:g})"
-    )
+    context = f"mass definition {halo.mass_definition}, redshift {halo.redshift:g}"
+    print(f"{type(halo).__name__} halo ({context})")
     for name, value in values.items():
         if value is not None:
             matched = name in ("m_star", "m_vir") and name not in masses

@@ -185,6 +185,9 @@ class Selection:
         for role in (r for r in (*self.layout.names, *ERRORS) if r in self.index):
             index = self.index[role]
             values, unit = self._numbers(index), self._stated_unit(index, role)
+            if role == "error" and np.isnan(values).all():
+                self.notes.append("the error column is empty")
+                continue
             logged = role not in ERRORS and bool(self._keys) and self._keys[index].startswith("log")
             if unit is None or (logged and unit == u.dex):
                 unit = self._default_unit(role, found)

@@ -96,6 +96,8 @@ class Measurements:
 
     def _error(self, key: str, error: Any, measured_unit: Any) -> u.Quantity:
         values, unit = getattr(self, self._measured[0]), self._measured[1]
+        if isinstance(error, list | tuple) and all(hasattr(item, "unit") for item in error):
+            error = u.Quantity(error)
         if np.ndim(error) == 0:
             error = np.ones(len(self)) * error
         if np.shape(error) == values.shape:
@@ -122,11 +124,8 @@ def linear_error(error: Any, values: Array, measured_unit: Any, native: u.UnitBa
     logarithmic = isinstance(measured_unit, u.DexUnit)
     if unit == u.dex or isinstance(unit, u.DexUnit) or (unit is None and logarithmic):
         return values * np.log(10) * np.ma.filled(getattr(error, "value", error), np.nan)
-    if unit is None and measured_unit is not None and measured_unit != native:
-        if not any(hasattr(item, "unit") for item in np.atleast_1d(np.asarray(error, object)).flat):
-            raise u.UnitsError(
-                f"The measurements are in {measured_unit}: give the errors a unit too."
-            )
+    if unit is None and measured_unit not in (None, native):
+        raise u.UnitsError(f"The measurements are in {measured_unit}: give the errors a unit too.")
     return error
 
 

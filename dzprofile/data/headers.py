@@ -136,9 +136,9 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     heading = re.sub(r"^(log(?:10)?) ?\((\w+)\)", r"\1 \2", heading, flags=re.IGNORECASE)
     for gap in re.finditer(r"(?: in | ?[/,] ?|[ _])(?=[^\s(\[])", heading):
         name, rest = heading[: gap.start()], heading[gap.end() :]
-        if name and not re.search(r"[(\[]", name) and len(rest) > 1 and is_unit(rest):
-            if rest.lower() != "rad":
-                return name, rest
+        plausible = name and not re.search(r"[(\[]", name) and len(rest) > 1
+        if plausible and rest.lower() != "rad" and is_unit(rest):
+            return name, rest
     if bracket := re.fullmatch(r"(.+?)[ /]*(?:\[(.*)\]|\((.*)\))", heading):
         unit = bracket[2] or bracket[3] or ""
         # V(R) is a function of the radius, and AHF numbers its columns as r(1).

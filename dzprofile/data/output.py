@@ -23,7 +23,7 @@ TABLE_SUFFIXES = (".ecsv", ".fits", ".csv")
 #: The key of a table's metadata, and the FITS keyword and CSV column that hold it as JSON.
 META, _FITS_META = "dzprofile", "DZPROFIL"
 _TEXT_COLUMNS = ("name", "model", "flags")
-# Spreadsheets run a cell that starts so. Quotes before it count too, so that escaping can be undone.
+# Spreadsheets run a cell that starts so. Leading quotes count, so escaping can be undone.
 _FORMULA = re.compile(r"'*\s*[-=+@\t\r]")
 
 
@@ -149,7 +149,7 @@ def _read_csv(text: str) -> Table:
         name, _, unit = heading.removesuffix("]").partition(" [")
         cells = [row[index] for row in rows]
         if name == META:
-            table.meta |= {META: json.loads(cell) for cell in cells[:1]}
+            table.meta[META] = json.loads(cells[0]) if cells else {}
         else:
             table[name] = _typed(cells, name in _TEXT_COLUMNS)
             table[name].unit = unit or None

@@ -23,8 +23,12 @@ _THOUSANDS = {
 
 
 def clean(cell: str) -> str:
-    """Strip a cell, and write its minus signs in ASCII."""
-    return cell.strip() if cell.isascii() else cell.strip().translate(_MINUS)
+    """Strip a cell, write its minus signs in ASCII, and close the thin gaps between thousands."""
+    if cell.isascii():
+        return cell.strip()
+    return re.sub(
+        r"(?<=[0-9])[\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", cell.strip().translate(_MINUS)
+    )
 
 
 @dataclass
@@ -54,7 +58,7 @@ class RawTable:
 
     def text(self, index: int) -> list[str]:
         """Return a column as text."""
-        return [str(cell).strip() for cell in self.columns[index]]
+        return [" ".join(str(cell).split()) for cell in self.columns[index]]
 
     def numbers(self, index: int) -> Array:
         """Return a column as floats, with NaN for missing cells. A bad cell is an error."""
@@ -67,9 +71,11 @@ class RawTable:
         return np.array([self._number(clean(c), mark, row, index) for row, c in enumerate(column)])
 
     def _number(self, cell: str, mark: str, row: int, index: int) -> float:
-        grouped = _THOUSANDS[mark].fullmatch(cell)
-        if _PLAIN[mark].fullmatch(cell) or (grouped and (self.decimal or grouped[1])):
-            digits = cell.replace("," if mark == "." else ".", "").replace(",", ".")
+        grouped, other = _THOUSANDS[mark].fullmatch(cell), "," if mark == "." else "."
+        if _PLAIN[mark].fullmatch(cell) or (
+            grouped and (self.decimal or grouped[1] or not _PLAIN[other].fullmatch(cell))
+        ):
+            digits = cell.replace(other, "").replace(",", ".")
             return float(digits.lower().replace("d", "e"))
         if MISSING.fullmatch(cell):
             return np.nan

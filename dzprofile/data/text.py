@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dzprofile.data.headers import BLANK, is_unit, key, split_heading
-from dzprofile.data.raw import MISSING, NUMBER, RawTable, clean
+from dzprofile.data.raw import NUMBER, RawTable, clean
 
 #: Says whether a column's name is one that the reader is looking for.
 Known = Callable[[str], bool]
@@ -54,7 +54,7 @@ def _count_numbers(cells: list[str]) -> int:
 
 
 def _score(lines: list[str], delimiter: str | None) -> float:
-    """Count the numbers that a delimiter lays bare, less the fragments of numbers that it leaves."""
+    """Count the numbers that a delimiter lays bare, less the fragments that it leaves."""
     total = 0.0
     for line in lines:
         cells = _split(line, delimiter)

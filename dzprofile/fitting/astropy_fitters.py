@@ -46,7 +46,7 @@ class _Ties:
 
 def _options(model: HaloModel) -> dict[str, Any]:
     """Return a model's constraints as the keywords of a fit."""
-    variables = {"m_vir": M_VIR, "rho_vir": RHO_VIR, **shape_variables(model._profile)}
+    variables = {"m_vir": M_VIR, "rho_vir": RHO_VIR, **shape_variables(model._profile.parameters)}
     options = {"profile": type(model), **model._context()}
     for name, value in zip(model.param_names, model._native(), strict=True):
         parameter, variable = getattr(model, name), variables[name]

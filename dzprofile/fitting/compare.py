@@ -126,7 +126,7 @@ class _Contest:
     prescriptions: Mapping[str, Mapping[str, Any]]
 
     def __call__(self, name: str, data: Any) -> list[dict[str, Any]]:
-        rows = []
+        rows: list[dict[str, Any]] = []
         for models, attempt in ((self.fits, self._fit), (self.prescriptions, self._prescribe)):
             for label, options in models.items():
                 try:

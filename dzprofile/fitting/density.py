@@ -14,16 +14,16 @@ from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.problem import (
     ONLY,
     Problem,
+    as_data,
     check_single,
     converter,
     notes_of,
     read_range,
-    as_data,
 )
 from dzprofile.fitting.result import PROBLEMS, FitResult, make_result
 from dzprofile.fitting.solver import Solution, best_of, find_minima, summarise
 from dzprofile.fitting.space import Space, Values
-from dzprofile.fitting.variables import C, M_VIR, S1
+from dzprofile.fitting.variables import M_VIR, S1, C
 from dzprofile.numerics.batch import Array
 from dzprofile.physics import radial
 from dzprofile.relations.mass_definition import virial_radius

@@ -99,7 +99,7 @@ def _fit_block(shells: Shells, options: Mapping[str, Any]) -> dict[str, Array]:
     failures = {
         int(row): NO_HALO for row in rows[np.isnan(solution.statistics["chi2"][: rows.size])]
     } | failures
-    found = {}
+    found: dict[str, Array] = {}
     for name, value in solution.values.items():
         found |= {name: value, f"{name}_err": solution.errors[name]}
     found["redshift"] = np.broadcast_to(space.fixed["redshift"], count)[rows]
@@ -115,8 +115,8 @@ def _fit_block(shells: Shells, options: Mapping[str, Any]) -> dict[str, Array]:
         flags[rows[where[: rows.size]]] += f"; {text}"
     for row in np.flatnonzero(problem.dropped):
         flags[row] += f"; rows dropped: {problem.dropped[row]}"
-    for row, text in failures.items():
-        flags[row] = f"; failed: {text}"
+    for index, text in failures.items():
+        flags[index] = f"; failed: {text}"
     return columns | {"flags": np.array([text[2:] for text in flags], "S")}
 
 
@@ -177,7 +177,7 @@ def _checked_arrays(given: dict[str, Any]) -> dict[str, Any]:
     for name, allowed in (("r", (shape, shape[1:])), ("error", (shape, shape[1:], ()))):
         if np.shape(given[name]) not in allowed:
             raise ValueError(
-                f"density has the shape {shape}, which {name}, {np.shape(given[name])}, does not match."
+                f"density has the shape {shape}, but {name} has {np.shape(given[name])}."
             )
     return given
 
@@ -244,7 +244,7 @@ def fit_densities(
     for name, value in space.fixed.items():
         if name in per_halo and value.shape != (count,):
             raise ValueError(
-                f"{name} must be one value, or one for each of the {count} haloes; got {value.shape}."
+                f"{name} needs one value, or one for each of the {count} haloes; got {value.shape}."
             )
         if name in space.variables and not isinstance(value, np.ndarray):
             space.variables[name].check(value)

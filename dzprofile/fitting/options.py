@@ -105,7 +105,7 @@ def make_space(
     )
     variables = {
         "m_vir": M_VIR,
-        **shape_variables(model._profile),
+        **shape_variables(model._profile.parameters),
         "m_star": M_STAR,
         "rho_vir": RHO_VIR,
     }

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -48,7 +48,7 @@ def completed(
     total: int,
     workers: Any,
     progress: bool,
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     """Yield the index and the result of ``function(*task)`` for each task, as it finishes."""
     workers = workers.get_executor() if hasattr(workers, "get_executor") else workers
     if not (

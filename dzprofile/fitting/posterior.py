@@ -109,9 +109,8 @@ class Posterior:
         lines = [f"Posterior: {len(self.samples)} samples, {state}; medians and 68% intervals"]
         for name, (median, low, high, *_) in self._percentiles().items():
             if low < high:
-                lines.append(
-                    f"  {name:<12}{median:<11.4g}({low:.4g} to {high:.4g}) {UNITS.get(name, '')}".rstrip()
-                )
+                interval = f"({low:.4g} to {high:.4g}) {UNITS.get(name, '')}"
+                lines.append(f"  {name:<12}{median:<11.4g}{interval}".rstrip())
         return "\n".join(lines)
 
 

@@ -80,7 +80,7 @@ def fit_prescription(
     Returns
     -------
     Prescription
-        For ``prescription=`` in `halo_from_masses` and the fits. It warns outside the suite's range.
+        For ``prescription=`` in `halo_from_masses` and the fits. It warns outside its range.
     """
     paper, relative = find_prescription(variable), variable == "ratio_dmo"
     columns = [
@@ -101,7 +101,7 @@ def fit_prescription(
         start = (1 + LEAST_RATIO**last) / (1 + (LEAST_RATIO / x0) ** nu)
         return ConcentrationRelation(variable, x0, start, nu, last, 0.0)
 
-    guesses = {
+    guesses: dict[str, tuple[Callable[..., Any], list[float]]] = {
         "s1": (
             slope,
             [0, paper.s1.s_double_prime, paper.s1.nu, *[paper.s1.s_prime] * (not relative)],

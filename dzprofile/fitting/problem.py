@@ -155,7 +155,7 @@ def as_data(kind: type, read: Callable[[Any], Any], first: Any, values: Any, err
     """Return the measurements that a fit's first arguments mean: arrays, a container or a table."""
     if values is not None:
         return kind(first, values, error)
-    data = first if isinstance(first, kind) else read(first)
+    data: Any = first if isinstance(first, kind) else read(first)
     return data if error is None else replace(data, error=error, error_minus=None, error_plus=None)
 
 

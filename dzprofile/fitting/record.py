@@ -76,11 +76,7 @@ def plain(value: Any) -> Any:
         return f"array of shape {value.shape}"
     if isinstance(value, list | tuple):
         return [plain(item) for item in value] if len(value) < 9 else f"list of {len(value)}"
-    if (
-        dataclasses.is_dataclass(value)
-        and not isinstance(value, type)
-        and value.__dataclass_params__.repr
-    ):  # type: ignore[attr-defined]
+    if getattr(getattr(value, "__dataclass_params__", None), "repr", False):
         parts = (f"{plain(getattr(value, f.name))}" for f in dataclasses.fields(value))
         return f"{type(value).__name__}({', '.join(parts)})"
     return getattr(value, "__qualname__", None) or (

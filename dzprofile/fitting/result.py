@@ -173,9 +173,8 @@ class FitResult:
     def __repr__(self) -> str:
         space = self._problem.space
         title = f"{space.model.__name__} fit" + (f" to {self.name}" if self.name else "")
-        lines = [
-            f"{title} ({self.used.sum()} of {self.used.size} points, mass definition {space.definition})"
-        ]
+        points = f"{self.used.sum()} of {self.used.size} points"
+        lines = [f"{title} ({points}, mass definition {space.definition})"]
         for name, value in self.values.items():
             role = (
                 "free" if name in space.free else "prescribed" if name in space.prescribed else ""

@@ -87,7 +87,7 @@ class RotationProblem(Problem):
                 isinstance(choice, str) and choice == "fixed"
             ):
                 raise ValueError(
-                    f"{name}= needs the {name} that the curve assumes. Give it to the RotationCurve."
+                    f"{name}= needs the {name} that the curve assumes, and it has none."
                 )
         own = {"m_star": curve.m_star, "distance": self.distance, "inclination": self.inclination}
         own |= {f"ml_{part}": ratio for part, ratio in _RATIOS.items()}

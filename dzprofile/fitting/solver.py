@@ -256,7 +256,7 @@ def _parameter_flags(
 
 
 def _rivalled(minima: Minima, best: Minima, noise: Array) -> Array:
-    """Flag fits with another minimum within 2 sigma in chi-squared, but 4 sigma away by curvature."""
+    """Flag fits with a rival within 2 sigma in chi-squared, but 4 sigma away by curvature."""
     offset = minima.x - best.x[:, None]
     away = np.einsum("isj,ijk,isk->is", offset, best.curvature, offset)
     noise = np.reshape(noise, (-1, 1))

@@ -60,7 +60,7 @@ class Space:
         self.priors = {k: v for k, v in settings.items() if isinstance(v, Prior)}
         self.free = tuple(self.priors)
         self.prescribed = [k for k, v in settings.items() if v is PRESCRIBED]
-        self.fixed = self.constants | {
+        self.fixed: dict[str, Array] = self.constants | {
             k: v for k, v in settings.items() if isinstance(v, np.ndarray | float)
         }
         self.shape_names = [
@@ -180,11 +180,10 @@ class Space:
         self.resolve(draw, rows)
         return np.minimum(np.maximum(x, self.low), self.high)
 
-    def context(self, rows: Any = 0) -> dict[str, Any]:
-        """Return the model keywords of these haloes, but for ``rho_vir``."""
-        redshift = self.fixed["redshift"]
+    def context(self) -> dict[str, Any]:
+        """Return the model keywords of one fit, but for ``rho_vir``."""
         return {
-            "redshift": redshift[rows] if np.ndim(redshift) else redshift,
+            "redshift": self.fixed["redshift"],
             "cosmology": self.cosmology,
             "mass_definition": self.definition,
             "truncated": self.truncated,

@@ -12,7 +12,7 @@ from astropy.cosmology import Cosmology
 from dzprofile.fitting.priors import LogUniform, Prior, Uniform
 from dzprofile.models.parameters import check_allowed
 from dzprofile.numerics.batch import Array
-from dzprofile.physics.profiles.base import CONCENTRATION, Profile, ShapeParameter
+from dzprofile.physics.profiles.base import CONCENTRATION, ShapeParameter
 from dzprofile.units import DENSITY, MSUN, ONE, as_value
 
 PRESCRIBED = "prescription"
@@ -114,10 +114,10 @@ C = Variable("c", LogUniform(*CONCENTRATION.search), (1e-6, 1e9), (1.0, 1e3, 10)
 
 
 @cache
-def shape_variables(profile: type[Profile]) -> dict[str, Variable]:
+def shape_variables(parameters: tuple[ShapeParameter, ...]) -> dict[str, Variable]:
     """Return the variables that can describe a profile's shape, ``s1`` and ``c2`` included."""
     variables = {"s1": S1, "c2": C2}
-    for spec in profile.parameters:
+    for spec in parameters:
         (low, high), (least, most) = spec.search, spec.allowed
         top = most if spec.closed else most - 1e-6
         variable = Variable(spec.name, Uniform(low, high), (low, high), (low, high, 4))

@@ -16,12 +16,12 @@ class HaloProfile(_base.HaloDensityProfile):
     """A halo of fixed shape, in physical kpc/h and Msun/h, with ``rhos`` and ``rs`` free."""
 
     def __init__(self, halo: Halo, h: float) -> None:
-        self.par_names, self.opt_names = ["rhos", "rs"], []
+        self.par_names, self.opt_names = ["rhos", "rs"], list[str]()
         self._shape = halo.profile
         rho_s = math.exp(halo.profile.log_rho_s) * halo.m_vir / halo.r_vir**3
         super().__init__(rhos=rho_s / h**2, rs=halo.r_vir / halo.profile.c * h)
 
-    def setNativeParameters(self, M: float, c: float, z: float, mdef: str, **kwargs: Any) -> None:  # noqa: N802
+    def setNativeParameters(self, M: float, c: float, z: float, mdef: str, **kwargs: Any) -> None:
         radius = require("colossus.halo.mass_so", "peers").M_to_R(M, z, mdef)
         self.par["rs"], self.par["rhos"] = radius / c, 1.0
         self.par["rhos"] = M / self.enclosedMassInner(radius)
@@ -33,16 +33,16 @@ class HaloProfile(_base.HaloDensityProfile):
         with np.errstate(all="ignore"):
             return QUANTITIES[name](halo, np.asarray(r, float))[()]
 
-    def densityInner(self, r: Any) -> Array:  # noqa: N802
+    def densityInner(self, r: Any) -> Array:
         return self._get("density", r)
 
-    def enclosedMassInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:  # noqa: N802
+    def enclosedMassInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:
         return self._get("enclosed_mass", r)
 
-    def surfaceDensityInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:  # noqa: N802
+    def surfaceDensityInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:
         return self._get("surface_density", r)
 
-    def deltaSigmaInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:  # noqa: N802
+    def deltaSigmaInner(self, r: Any, *args: Any, **kwargs: Any) -> Array:
         return self._get("excess_surface_density", r)
 
 

@@ -272,7 +272,7 @@ def constructor(profile: type[Profile]) -> Callable[..., None]:
     bare = [keyword.replace(annotation=keyword.empty) for keyword in keywords]
     signature = inspect.Signature([self, *leading, *bare])
 
-    def __init__(self: HaloCore, *args: Any, **kwargs: Any) -> None:  # noqa: N807
+    def __init__(self: HaloCore, *args: Any, **kwargs: Any) -> None:
         try:
             bound = signature.bind(self, *args, **kwargs)
         except TypeError as error:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -58,7 +59,10 @@ def custom_profile(
         shape = [ShapeParameter(key, key, (-math.inf, math.inf), ranges[key]) for key in names]
         # Both classes must be found under the function's name for pickle to work.
         place = {"__module__": density.__module__, "__qualname__": density.__qualname__}
-        members = {"parameters": (*shape, CONCENTRATION), "slope_parameter": [*names, "c"][0]}
+        members: dict[str, Any] = {
+            "parameters": (*shape, CONCENTRATION),
+            "slope_parameter": [*names, "c"][0],
+        }
         members |= place | {
             "log_shape": log_shape,
             "__qualname__": f"{density.__qualname__}._profile",
@@ -70,7 +74,7 @@ def custom_profile(
         }
         body |= place | {"__doc__": density.__doc__, "__init__": constructor(profile)}
         body |= {"_profile": profile, "profile_name": name.lower()}
-        return type(HaloModel)(name, (HaloModel,), body)
+        return types.new_class(name, (HaloModel,), exec_body=lambda space: space.update(body))
 
     return decorate
 

@@ -215,7 +215,7 @@ class _Builder:
         """Return the named shape parameters, and the radius at which their s1 is taken."""
         recipe, radius = self.recipe, bounds.radius(self.recipe.definition)
         m_halo = masses["m_vir"] * bounds.mass(recipe.definition)
-        named = {name: given[name] for name in ("s1", "c2") if name in given}
+        named: dict[str, Array] = {name: given[name] for name in ("s1", "c2") if name in given}
         for name in self._prescribed(given):
             value = recipe.value(name, masses["m_star"], m_halo, given["redshift"])
             if f"draw {name}" in given:

@@ -113,7 +113,7 @@ class HaloModel(RadialQuantities, Dynamics, ProjectedQuantities, StockFitting):
     def to_mass_definition(self, mass_definition: Any) -> Self:
         """Return the same density profile, described in another mass definition.
 
-        ``m_vir``, ``r_vir`` and ``c`` change, and so do ``s1`` and ``c2``, which refer to ``r_vir``.
+        ``m_vir``, ``r_vir`` and ``c`` change, and with ``r_vir`` so do ``s1`` and ``c2``.
 
         Parameters
         ----------

@@ -53,7 +53,8 @@ def _data_units(model: HaloCore, x: Any, y: Any) -> _DataUnits:
         or isinstance(y_unit, u.FunctionUnitBase) > logarithmic
     ):
         raise u.UnitsError(
-            f"This model gives {model._quantity} in {native}, and the data are in {y_unit}. Data in "
+            f"This model gives {model._quantity} in {native}, and the data are in "
+            f"{y_unit}. Data in "
             "dex go with as_model('log_density'), and only with it."
         )
     if logarithmic:
@@ -271,7 +272,7 @@ class HaloSum(_Fittable, CompoundModel):
         return new
 
     def _put_back(self, data: dict[str, Any]) -> None:
-        units = vars(self).pop("_other_data", data)
+        units = self.__dict__.pop("_other_data", data)
         for part in (self.left, self.right):
             if isinstance(part, _Fittable):
                 part._put_back(data)

@@ -14,7 +14,7 @@ Shape: TypeAlias = tuple[int, ...]
 CACHE_BLOCK = 16_000
 
 
-class lazy:  # noqa: N801 (a decorator)
+class lazy:
     """`functools.cached_property` without the lock that it takes on Python 3.11.
 
     A fit makes a new profile at every step, so the first access is the one that counts.

@@ -59,10 +59,12 @@ def _linearise(residuals: Residuals, x: Array, rows: Array, middle: Array, block
 
 def _solve(matrix: Array, downhill: Array, held: Array, move: Array) -> Array:
     """Return the damped step, with the ``held`` coordinates made to take ``move``."""
-    if np.count_nonzero(held):
-        matrix = np.where(held[:, :, None], _identity(held.shape[1])[0], matrix)
-        downhill = np.where(held, move, downhill)
-    return np.linalg.solve(matrix, downhill[:, :, None])[:, :, 0]
+    if not np.count_nonzero(held):
+        return np.linalg.solve(matrix, downhill[:, :, None])[:, :, 0]
+    matrix = np.where(held[:, :, None], _identity(held.shape[1])[0], matrix)
+    downhill = np.where(held, move, downhill)
+    step = np.linalg.solve(matrix, downhill[:, :, None])[:, :, 0]
+    return np.where(held, move, step)
 
 
 def _propose(x: Array, products: Array, damping: Array, low: Array, high: Array) -> Array:
@@ -84,6 +86,8 @@ def _propose(x: Array, products: Array, damping: Array, low: Array, high: Array)
         # Only the rows that met a bound change, so that no problem depends on its neighbours.
         redone = _solve(matrix, downhill, held, inside - x)
         step = np.where(crossing.any(axis=1, keepdims=True), redone, step)
+    if attempts_left < 2:  # Rounding must not leave a point just short of its bound.
+        inside = np.where(inside < low + 1e-13, low, np.where(inside > high - 1e-13, high, inside))
     return inside
 
 

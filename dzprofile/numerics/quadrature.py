@@ -115,9 +115,9 @@ def _first_pass(
     if np.count_nonzero(failed):
         member, panel = np.nonzero(failed)
         index = np.unravel_index(member, shape) if shape else ()
-        flat = gather((args, start, 1.0 if infinite else length), shape, index)
+        own, origin, stretch = gather((args, start, 1.0 if infinite else length), shape, index)
         sums[0, member, panel] = _bisect(
-            integrand, *flat, left[panel], widths[panel], scale[member]
+            integrand, own, origin, stretch, left[panel], widths[panel], scale[member]
         )
     total = (sums[0] @ ones).reshape(shape)
     if not infinite:

@@ -65,7 +65,7 @@ def first_root(
 
 
 def scanned_root(function: Callable[[Array], Array], grid: Array) -> Array:
-    """Return the root in the first cell of ``grid`` that has one; the function may be NaN in others."""
+    """Return the root in the first cell of ``grid`` that has one. Others may hold NaN."""
     before = function(grid[0])
     cell = np.full(np.shape(before), -1)
     for i, x in enumerate(grid[1:]):

@@ -62,9 +62,9 @@ def series(x: Array, a: Array, order: int) -> tuple[Array, Array]:
         ratios = math.prod((7 - 2 * a + k + i) / (k + 1 + i) for i in range(4))
         rows.append(row(first, ratios * (y - j - 1) / (y - j - 1.5), 1.5 - y + j))
     scale = 4 * math.sqrt(math.pi) * special.rgamma(7 - 2 * a[..., 0])
-    size = sum(np.abs(terms) for terms in rows)
+    size = np.abs(rows).sum(axis=0)
     error = size.sum(axis=-1) * 4e-16 * (2 + 0.2 / gap) + size[..., -1] * terms
-    return scale * sum(rows).sum(axis=-1), scale * error
+    return scale * np.sum(rows, axis=(0, -1)), scale * error
 
 
 def central_surface_density(a: Array) -> Array:

@@ -57,13 +57,12 @@ def image_positions(profile: Profile, critical: float, source: float) -> Array:
 
     grid = np.arange(-90, np.log(max(1e3, 10 * source)), 0.05)
     # With the turning points in the grid, two images cannot hide between neighbours.
-    grid = np.union1d(grid, find_root(stretch, *crossings(stretch(grid))))
-    values = mapped(grid[~np.isnan(grid)])
-    sides = [
-        side
-        * np.exp(
-            find_root(lambda s, b=side * source: mapped(s) - b, *crossings(values - side * source))
-        )
-        for side in (1, -1)
-    ]
-    return np.concatenate(sides)
+    turns = find_root(stretch, *crossings(stretch(grid)))
+    grid = np.union1d(grid, turns[~np.isnan(turns)])
+    values = mapped(grid)
+
+    def images(side: int) -> Array:
+        target = side * source
+        return side * np.exp(find_root(lambda s: mapped(s) - target, *crossings(values - target)))
+
+    return np.concatenate([images(1), images(-1)])

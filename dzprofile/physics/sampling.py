@@ -49,23 +49,27 @@ class Sampler:
         ends = np.where(np.isnan(ends), [1e-80, 1e80], ends)
         # Rows crowd about the body of the halo, and thin out along its power laws.
         self._pivot = math.log(np.clip(0.5, *ends))
-        self._stretched = np.linspace(*np.arcsinh((np.log(ends) - self._pivot) / 2), _ROWS)
-        log_r = self._pivot + 2 * np.sinh(self._stretched)
-        r = np.exp(log_r)
+        self._stretched, r = self._grid(ends[0], ends[1], _ROWS)
         # The logit straightens the approach to a finite total; a cut needs no straightening.
         self._ceiling = 1 if self.extent == math.inf else 2
         level = logit(profile.mass(r) / (self._ceiling * self.mass))
         rising = level > np.append(-np.inf, np.fmax.accumulate(level)[:-1])
         rising &= np.isfinite(level)
-        self._log_radius = CubicSpline(level[rising], log_r[rising])
+        self._log_radius = CubicSpline(level[rising], np.log(r[rising]))
         self._tabulate_speeds(r)
+
+    def _stretch(self, log_r: Array) -> Array:
+        return np.arcsinh((log_r - self._pivot) / 2)
+
+    def _grid(self, low: float, high: float, count: int) -> tuple[Array, Array]:
+        """Return even steps in the stretched coordinate, and their radii."""
+        steps = np.linspace(self._stretch(np.log(low)), self._stretch(np.log(high)), count)
+        return steps, np.exp(self._pivot + 2 * np.sinh(steps))
 
     def _tabulate_speeds(self, r: Array) -> None:
         profile = self.profile
         end = self._last_apocentre(r[-1])
-        span = np.arcsinh((np.log([r[0], end]) - self._pivot) / 2)
-        nodes = np.exp(self._pivot + 2 * np.sinh(np.linspace(*span, 2 * _ROWS)))
-        nodes = np.minimum(nodes, profile.edge * (1 - 1e-12))
+        nodes = np.minimum(self._grid(r[0], end, 2 * _ROWS)[1], profile.edge * (1 - 1e-12))
         df = eddington.at_rest_radius(profile, nodes)
         self.clipping = self._clipping(nodes, df)
         # Dividing by this natural scale leaves something slow enough to interpolate linearly.
@@ -95,7 +99,7 @@ class Sampler:
                 self._speeds[row] = np.interp(_LEVELS, x[usable], y[usable])
 
     def _last_apocentre(self, r: float) -> float:
-        """Return a radius that no particle from inside ``r`` has the energy to matter at."""
+        """Return a radius that a negligible share of the particles inside ``r`` can reach."""
         profile = self.profile
         if profile.edge < math.inf:
             return profile.edge
@@ -135,7 +139,7 @@ class Sampler:
         return out
 
     def _speed(self, r: Array, log_r: Array, probability: Array) -> Array:
-        row, down = _locate(np.arcsinh((log_r - self._pivot) / 2), self._stretched)
+        row, down = _locate(self._stretch(log_r), self._stretched)
         column, along = _locate(logit(probability), _LEVELS)
         table, corner = self._speeds.ravel(), row * _LEVELS.size + column
         upper, lower = (

@@ -64,7 +64,8 @@ def test_example(run, figure):
 def test_flags_mean_what_the_keywords_mean(run, figure):
     write("a.txt", "R V err", CURVE.radius, CURVE.velocity, CURVE.error)
     out = run(
-        "fit-rotation-curve a.txt --profile gnfw --set a=0.5 --c2 lognormal(10,0.1) --cosmology Planck18 -o a.fits --plot a.pdf"
+        "fit-rotation-curve a.txt --profile gnfw --set a=0.5 --c2 lognormal(10,0.1) "
+        "--cosmology Planck18 -o a.fits --plot a.pdf"
     )
     assert "units assumed" in out
     cosmology = dz.haloes_from_table(dz.load("a.fits")).cosmology
@@ -97,7 +98,8 @@ def test_the_other_fits(run):
             dz.haloes_from_table(dz.load("out.csv")).parameters, halo.parameters, rtol=1e-5
         )
     assert "burkert" in run(
-        f"compare rho.txt --profiles nfw,burkert --redshift 0.3 --r-vir {halo.r_vir.value} -o c.ecsv"
+        "compare rho.txt --profiles nfw,burkert --redshift 0.3 --r-vir "
+        f"{halo.r_vir.value} -o c.ecsv"
     )
     assert dz.load("c.ecsv")["sigma"][0] < 1e-6
 
@@ -214,7 +216,10 @@ def test_a_real_process_that_is_cut_short_loses_nothing(run, event):
 
 
 def test_help_imports_no_astropy():
-    code = "import sys; from dzprofile.cli.main import make_parser; make_parser().format_help(); print(*sys.modules)"
+    code = (
+        "import sys; from dzprofile.cli.main import make_parser; "
+        "make_parser().format_help(); print(*sys.modules)"
+    )
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -46,24 +46,29 @@ def rows(curve):
     [
         "R,V,error\n0.5,21.5,2.25\n1.5,48,1.5\n12,103.5,4\n",
         "# Rad Vobs errV\n# kpc km/s km/s\n0.5 21.5 2.25 # inner\n1.5 48 1.5\n\n12 103.5 4",
-        "NGC 3198 2020\nradius (pc) vrot (m/s) v_err (km s^-1)\n5D2 21500 2.25\n1.5d3 48000 1.5\n12E3 103500 4",
-        'sep=;\n"My galaxy";;\n;;\nR [kpc];V [km/s];e_V\n12;103,5;4\n0,5;21,5;2,25\n;;\n1,5;48;1,5\n',
-        'ID,r_kpc,Vc km/s,err_Vc,note\na,"0,5","21,5","2,25",x y\nb,"1,5",48,"1,5",\nc,12,"103,5",4,z\n',
-        "#\n#Column Rad\nrecno|Rad|Vobs|e_Vobs\n |kpc|km/s|km/s\n-----|---|---|---\n1|0.5|21.5|2.25\n2|1.5|48|1.5\n3|12|103.5|4\n",
+        "NGC 3198 2020\nradius (pc) vrot (m/s) v_err (km s^-1)\n5D2 21500 2.25\n"
+        "1.5d3 48000 1.5\n12E3 103500 4",
+        'sep=;\n"My galaxy";;\n;;\nR [kpc];V [km/s];e_V\n12;103,5;4\n0,5;21,5;2,25\n'
+        ";;\n1,5;48;1,5\n",
+        'ID,r_kpc,Vc km/s,err_Vc,note\na,"0,5","21,5","2,25",x y\nb,"1,5",48,"1,5",\n'
+        'c,12,"103,5",4,z\n',
+        "#\n#Column Rad\nrecno|Rad|Vobs|e_Vobs\n |kpc|km/s|km/s\n-----|---|---|---\n"
+        "1|0.5|21.5|2.25\n2|1.5|48|1.5\n3|12|103.5|4\n",
         "R\tV\terr\t\n0.5\t\t21.5\t2.25\n1.5\t\t48\t1.5\n12\t103.5\t4\n",
         "R;V;err\n0,5;21,5;2,25\n1,5;48;1,5\n1,2E+1;1035e\u22121;4\n",
-        "#RAD(Kpc) RAD(arcs) VROT(km/s) DISP(km/s) P.A.(deg) SIG(E20) E_VROT1 E_VROT2 E_DISP1 E_DISP2\n"
-        "0.5 9 21.5 8 10 1 -2 2.5 -1 1\n1.5 27 48 8 10 1 -1 2 -1 1\n12 216 103.5 8 10 1 -5 3 -1 1\n",
-        '# Distance: 1 Mpc\n# R["] Vc err_Vc err_Vr\n103.132403 21.5 2.25 9\n309.397209 48 1.5 9\n2475.177675 103.5 4 9\n',
+        "#RAD(Kpc) RAD(arcs) VROT(km/s) DISP(km/s) P.A.(deg) SIG(E20) E_VROT1 "
+        "E_VROT2 E_DISP1 E_DISP2\n"
+        "0.5 9 21.5 8 10 1 -2 2.5 -1 1\n1.5 27 48 8 10 1 -1 2 -1 1\n"
+        "12 216 103.5 8 10 1 -5 3 -1 1\n",
+        '# Distance: 1 Mpc\n# R["] Vc err_Vc err_Vr\n103.132403 21.5 2.25 9\n'
+        "309.397209 48 1.5 9\n2475.177675 103.5 4 9\n",
         "Title\nByte-by-byte Description of file: t.txt\n"
         + "-" * 80
         + "\n   Bytes Format Units  Label  Explanations\n"
         + "-" * 80
         + "\n"
-        "   1-  4 F4.1   kpc    R      Radius\n   5-  9 F5.1   km/s   Vobs   Speed\n  11- 14 F4.2   km/s e_Vobs   Error\n"
-        + "-"
-        * 80
-        + "\n"
+        "   1-  4 F4.1   kpc    R      Radius\n   5-  9 F5.1   km/s   Vobs   Speed\n"
+        "  11- 14 F4.2   km/s e_Vobs   Error\n" + "-" * 80 + "\n"
         " 0.5 21.5 2.25\n 1.5 48.0 1.50\n12.0103.5 4.00\n",
     ],
     ids=[
@@ -225,7 +230,8 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, opti
         (b"\x89PNG\r\n\x1a\n\x00\x01" + bytes(range(256)), "neither text"),
         (b"SIMPLE  = nonsense", "as FITS"),
         (
-            "# %ECSV 1.0\n# ---\n# datatype:\n# - {name: r, datatype: float64}\n# - {name: v, datatype: float64}\nr v\n1 2\n2 x\n3 4",
+            "# %ECSV 1.0\n# ---\n# datatype:\n# - {name: r, datatype: float64}\n"
+            "# - {name: v, datatype: float64}\nr v\n1 2\n2 x\n3 4",
             "line 8",
         ),
     ],
@@ -233,6 +239,14 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, opti
 def test_damage_is_reported(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_thousands_that_can_mean_nothing_else_and_an_empty_error_column(read):
+    profile = read(
+        'r,rho,err\n1,"12,500,000",\n2,"1,250.5",\n3,1\u202f100,', dz.read_density_profile
+    )
+    assert profile.density.value.tolist() == [12.5e6, 1250.5, 1100]
+    assert (profile.error, profile.notes[0]) == (None, "the error column is empty")
 
 
 def test_missing_cells_are_nan_and_the_fit_counts_them(read):
@@ -286,7 +300,10 @@ def test_other_kinds_of_data(read):
 
 
 def test_ahf(read):
-    text = "#r(1)\tnpart(2)\tM_in_r(3)\tdens(4)\tM_gas(5)\tM_star(6)\t\n-1\t1\t10\t0\t1\t1\n2\t5\t30\t0\t2\t6\n1\t2\t4\t0\t0\t0\n3\t9\t9\t0\t0\t0\n"
+    text = (
+        "#r(1)\tnpart(2)\tM_in_r(3)\tdens(4)\tM_gas(5)\tM_star(6)\t\n-1\t1\t10\t0\t1\t1\n"
+        "2\t5\t30\t0\t2\t6\n1\t2\t4\t0\t0\t0\n3\t9\t9\t0\t0\t0\n"
+    )
     first, second = read(text, dz.read_density_profiles).values()
     assert_allclose(first.density.value, [np.nan, 14 / (28 / 3 * np.pi)])
     assert (first.m_vir, second.r_vir) == (22 * u.Msun / cu.littleh, 3 * u.kpc / cu.littleh)

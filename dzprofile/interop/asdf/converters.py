@@ -21,7 +21,8 @@ _RECORDS = {
         "data.containers": "RotationCurve DensityProfile DispersionProfile ShearProfile",
         "fitting.priors": "Uniform LogUniform Normal LogNormal",
         "fitting.result": "Covariance",
-        "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist Plummer PowerLawMassRatio",
+        "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist "
+        "Plummer PowerLawMassRatio",
         "relations.prescription": "Prescription SlopeRelation ConcentrationRelation",
     }.items()
     for name in names.split()

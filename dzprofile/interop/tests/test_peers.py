@@ -34,9 +34,9 @@ def test_galpy(galpy):
         energy = HALO.potential(R) + (SPEED**2 + (radial * KMS) ** 2) / 2
         assert_close(orbit.E(times, quantity=True), energy, rtol=1e-8)
         assert (abs(orbit.y(PERIOD)) < 1e-5) == (radial == 0)
-    theirs = galpy.df.eddingtondf(pot=potential, rmax=1e9).fE(
-        np.array([(HALO.potential(R) / (200 * KMS) ** 2).value])
-    )
+    with np.errstate(invalid="ignore"):  # galpy probes the force at infinity.
+        df = galpy.df.eddingtondf(pot=potential, rmax=1e9)
+    theirs = df.fE(np.array([(HALO.potential(R) / (200 * KMS) ** 2).value]))
     unit = HALO(R) / potential.dens(R, 0 * R, use_physical=False) / (200 * KMS) ** 3
     assert_close(theirs * unit, HALO.distribution_function(-HALO.potential(R)), rtol=1e-4)
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dzprofile.numerics.batch import lazy, Array, Batch, common_shape, largest, patch, smallest
+from dzprofile.numerics.batch import Array, Batch, common_shape, largest, lazy, patch, smallest
 from dzprofile.numerics.interpolation import tabulated
 from dzprofile.numerics.quadrature import integrate
 from dzprofile.numerics.roots import first_root, scanned_root

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dzprofile.numerics.batch import lazy, Array, patch
+from dzprofile.numerics.batch import Array, lazy, patch
 from dzprofile.numerics.roots import find_root
 from dzprofile.numerics.special import decay_integral, log_beta_integral
 from dzprofile.physics.profiles.base import CONCENTRATION

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dzprofile.numerics.batch import lazy, Array
+from dzprofile.numerics.batch import Array, lazy
 from dzprofile.numerics.special import softplus
 from dzprofile.physics.profiles.base import CONCENTRATION, Profile, ShapeParameter
 from dzprofile.physics.profiles.double_power_law import INNER_SLOPE, TRANSITION

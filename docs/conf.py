@@ -1,0 +1,44 @@
+"""Configuration of the manual. It builds, and can be read, without a network."""
+
+from typing import Any
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx_astropy.conf.v2 import extensions
+
+import dzprofile
+
+project = "dzprofile"
+author = "The dzprofile developers"
+copyright = f"2026, {author}"
+version = release = dzprofile.__version__
+
+extensions = [name for name in extensions if not name.endswith(("mathjax", "viewcode"))]
+intersphinx_mapping: dict[str, Any] = {}
+exclude_patterns = ["_build"]
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+copybutton_prompt_text = r">>> |\.\.\. |\$ "
+copybutton_prompt_is_regexp = True
+
+plot_formats = [("png", 110)]
+plot_html_show_formats = plot_html_show_source_link = False
+plot_rcparams = {"figure.constrained_layout.use": True}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False}
+html_math_renderer = "mathml"
+
+
+def _mathml(translator: Any, node: Any) -> None:
+    translator.body.append(tex2mathml(node.astext(), isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def setup(app: Any) -> None:
+    """Write formulas as MathML, which browsers draw without fetching MathJax."""
+    app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))

@@ -1,0 +1,56 @@
+"""The manual's shell examples run, and its API pages list every public name."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import QTable
+
+import dzprofile as dz
+from dzprofile.cli.main import main
+
+DOCS = Path(__file__).parents[1]
+COMMANDS = [
+    command
+    for page in sorted(DOCS.rglob("*.rst"))
+    for command in re.findall(
+        r"^ +\$ dzprofile (.*)", page.read_text(encoding="utf-8"), re.MULTILINE
+    )
+]
+
+
+def write_inputs():
+    curve, r = dz.mock_rotation_curve(), np.geomspace(2, 150, 30)
+    halo, cluster = dz.halo_from_masses(1e9, 2e11), dz.NFW(2e14, 4, redshift=0.3)
+    Path("sparc").mkdir()
+    for name in ("curve.csv", "dwarf.csv", "sparc/a.csv"):
+        QTable([curve.radius, curve.velocity, curve.error], names=["R", "V", "err"]).write(name)
+    for name in ("profile.csv", "profiles.ecsv"):
+        QTable({"halo": [1] * 30, "r": r, "rho": halo(r)}).write(name)
+    QTable({"halo": [1], "m_vir": [2e11], "r_vir": [halo.r_vir], "m_star": [1e9]}).write(
+        "haloes.ecsv"
+    )
+    sigma = halo.los_velocity_dispersion(r[::5] / 100, tracer=dz.Plummer(0, 0.3))
+    QTable({"R": r[::5] / 100, "sigma": sigma, "err": 0.05 * sigma}).write("sigma.csv")
+    shear = cluster.excess_surface_density(r[::5] * 40).to_value("Msun/pc2")
+    np.savetxt(
+        "stack.dat", np.transpose([r[::5] * 40, shear, 0.1 * shear]), header="r_kpc dsigma err"
+    )
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command[:40])
+def test_command(command, tmp_path, monkeypatch):
+    for extra in ("matplotlib", "emcee", "corner"):
+        pytest.importorskip(extra)
+    monkeypatch.chdir(tmp_path)
+    write_inputs()
+    assert main(shlex.split(command)) == 0
+
+
+def test_the_api_pages_list_the_public_names():
+    text = "".join(page.read_text() for page in (DOCS / "api").glob("*.rst"))
+    assert set(
+        re.findall(r"^\.\. (?:auto\w+|data):: (?:dzprofile\.)?(\w+)", text, re.MULTILINE)
+    ) == set(dz.__all__)
