@@ -30,7 +30,13 @@ plot_rcparams = {"figure.constrained_layout.use": True}
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navigation_with_keys": False,
+    "secondary_sidebar_items": {"api/*": ["page-toc"]},
+}
 html_math_renderer = "mathml"
 
 
@@ -39,6 +45,14 @@ def _mathml(translator: Any, node: Any) -> None:
     raise nodes.SkipNode
 
 
+def _short_default(*arguments: Any) -> tuple[Any, Any]:
+    *_, signature, returns = arguments
+    return signature and signature.replace(
+        repr(dzprofile.NIHAO_COSMOLOGY), "NIHAO_COSMOLOGY"
+    ), returns
+
+
 def setup(app: Any) -> None:
-    """Write formulas as MathML, which browsers draw without fetching MathJax."""
+    """Name the default cosmology, and write formulas as MathML, which needs no download."""
+    app.connect("autodoc-process-signature", _short_default)
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))

@@ -165,7 +165,7 @@ def plot_fit(result: Any, posterior: Any, figure: Any) -> Any:
 
 
 def plot_corner(posterior: Any, names: list[str], figure: Any) -> Any:
-    """Draw a corner plot, in the logarithm for any parameter that spans a decade or is a mass."""
+    """Draw a corner plot, in the logarithm for a mass, or a scale that spans a decade."""
     corner = require("corner", "plot")
     columns, labels, best = [], [], []
     for name in names:
@@ -173,7 +173,9 @@ def plot_corner(posterior: Any, names: list[str], figure: Any) -> Any:
         values, unit = np.asarray(column), getattr(column, "unit", None)
         if not np.ptp(values) > 0:
             raise ValueError(f"{name} does not vary among the samples, or is not finite.")
-        logged = values.min() > 0 and (values.max() > 10 * values.min() or values.min() > 1e4)
+        variable = posterior.fit._problem.space.variables.get(name)
+        linear = name in ("s1", "a") or getattr(variable, "scale", None) or values.min() <= 0
+        logged = not linear and (values.max() > 10 * values.min() or values.min() > 1e4)
         change = np.log10 if logged else np.asarray
         columns.append(change(values))
         best.append(

@@ -16,7 +16,7 @@ from dzprofile.units import KPC, MSUN, ONE, SPEED, G, as_positive, as_value, req
 class DekelZhao(HaloModel):
     r"""The Dekel-Zhao profile (Eq. 11).
 
-    .. math:: \rho = \frac{\rho_s}{x^a (1 + x^{1/2})^{7 - 2a}}, \qquad x = c\,r / r_{\rm vir}
+    .. math:: \rho = \frac{\rho_s}{x^a (1 + x^{1/2})^{7 - 2a}}, \qquad x = c\,r / r_{\mathrm{vir}}
 
     Parameters
     ----------

@@ -155,7 +155,7 @@ class CoreNFW(HaloModel):
 
     ``rho_s`` is that of the NFW profile in the formula.
 
-    .. math:: M = M_{\rm NFW}(x) \tanh^n(x / x_{\rm core})
+    .. math:: M = M_{\mathrm{NFW}}(x) \tanh^n(x / x_{\mathrm{core}})
 
     Parameters
     ----------
@@ -177,7 +177,7 @@ class CoreNFW(HaloModel):
 class CoreEinasto(HaloModel):
     r"""The core-Einasto profile of Lazar et al. (2020).
 
-    .. math:: \rho = \rho_s \exp\left\{-\frac{2}{\alpha} [(x + x_{\rm core})^\alpha - 1]\right\}
+    .. math:: \rho = \rho_s \exp\left\{-\frac{2}{\alpha} [(x + x_{\mathrm{core}})^\alpha - 1]\right\}
 
     Parameters
     ----------
