@@ -71,6 +71,12 @@ def _symbol(name: str) -> str:
     return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else name.replace("_", " ")
 
 
+def _title(name: str | None) -> str:
+    """Return a name on one line that leaves room beside it."""
+    text = " ".join((name or "").split())
+    return text if len(text) <= 24 else f"{text[:9]}...{text[-13:]}"
+
+
 def _figure(figure: Any, size: tuple[float, float], layout: str | None = "constrained") -> Any:
     if figure is None:
         return require("matplotlib.pyplot", "plot").figure(figsize=size, layout=layout)
@@ -150,8 +156,16 @@ def plot_fit(result: Any, posterior: Any, figure: Any) -> Any:
         top.set_ylim(bottom=min(0, top.get_ylim()[0]))
     top.set_ylabel(style.label)
     bottom.set(xlabel="Radius [kpc]", ylabel=f"Residual\n[{style.residual_unit}]")
-    top.legend(frameon=False, ncols=2, fontsize="small")
-    top.set_title(" ".join((result.name or "").split())[:40], loc="left", **_LITERAL)
+    if isinstance(
+        result.data, ShearProfile
+    ):  # Logarithmic, but for points that noise makes negative.
+        for axes in (top, bottom):
+            axes.set_yscale(
+                "symlog",
+                linthresh=10 ** np.floor(np.log10(max(np.abs(y).min(), 1e-3 * np.abs(y).max()))),
+            )
+    top.legend(edgecolor="0.85", framealpha=0.85, ncols=2, fontsize="small")
+    top.set_title(_title(result.name), loc="left", **_LITERAL)
     quality = (
         rf"$\chi^2$ = {result.chi2:.1f}, dof = {result.dof}"
         if problem.has_errors
@@ -204,7 +218,7 @@ def plot_corner(posterior: Any, names: list[str], figure: Any) -> Any:
         quiet=True,
     )
     figure.subplots_adjust(left=1.1 / side, bottom=1.1 / side, top=1 - 0.45 / side)
-    figure.suptitle(" ".join((posterior.fit.name or "").split())[:40], **_LITERAL)
+    figure.suptitle(_title(posterior.fit.name), **_LITERAL)
     return figure
 
 

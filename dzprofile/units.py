@@ -42,7 +42,9 @@ def as_value(value: Any, unit: u.UnitBase, name: str, cosmology: Any = None) -> 
             numbers, given = given.to(given.physical_unit, numbers), given.physical_unit
         factor, power = _conversion(given, unit)
         if power and cosmology is None:
-            raise ValueError(f"{name} is in {given}: give a cosmology, which sets h.")
+            raise ValueError(
+                f"{name} is in {given}: no cosmology sets h here, so convert it first."
+            )
         factor *= float(cosmology.h) ** power if power else 1
         return numbers if factor == 1 else numbers * factor
     except u.UnitsError:

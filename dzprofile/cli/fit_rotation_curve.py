@@ -19,16 +19,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_curves(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
-    """Read the curves. A distance given as a value also serves a file that states none."""
+    """Read the curves. A distance or inclination among the flags serves a file that states none."""
     from dzprofile.data.collection import read_what_can_be
 
-    given = options.get("distance")
-    known = isinstance(given, float) or hasattr(given, "unit")
+    fallbacks = {}
+    for name in ("distance", "inclination"):
+        setting: Any = options.get(name)
+        if hasattr(setting, "low"):
+            fallbacks[name] = (setting.low + setting.high) / 2
+        elif isinstance(setting, float) or hasattr(setting, "unit"):
+            fallbacks[name] = setting
+        elif setting is not None and not isinstance(setting, str):
+            fallbacks[name] = setting.mean if hasattr(setting, "sigma") else setting.median
     curves = read_what_can_be(
-        args.source,
-        args.table,
-        fallback_distance=given if known else None,
-        **arguments.read_options(args),
+        args.source, args.table, fallbacks=fallbacks, **arguments.read_options(args)
     )
     return arguments.chosen(curves, args)
 

@@ -50,14 +50,14 @@ def _in_flags(message: str) -> str:
         return f"--{match[1]} " + match[2].replace("': ", "=").replace("'", "").replace(", ", ",")
 
     message = re.sub(r"\b(columns|units)=\{(.*?)\}", pairs, message)
-    message = re.sub(r"\b(overwrite|truncated)=True", r"--\1", message)
+    message = re.sub(r"\b(overwrite|truncated)=True", r"--\1 ", message)
+    message = re.sub(r"(--\w+) +\.(?=\s|$)", r"\1.", message)
     message = re.sub(
         r"\b(sheet|decimal|name|distance|profile|columns|units)=(?![\d])", r"--\1 ", message
     )
+    message = re.sub(r"(--\w+) +\.(?=\s|$)", r"\1.", message)
     message = message.replace("radial_range='all'", "--radial-range all")
-    return "".join(c if c.isprintable() else " " for c in " ".join(message.split())).replace(
-        " .", "."
-    )
+    return "".join(c if c.isprintable() else " " for c in " ".join(message.split()))
 
 
 def _show_warning(message: Any, *unused: Any, **also_unused: Any) -> None:

@@ -1,5 +1,6 @@
 """Which column is which, and in what unit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -20,6 +21,7 @@ _SIDES = {
 ERRORS = ("error", *_SIDES)
 NAME_COLUMNS = ("name", "galaxy", "halo", "id", "object", "haloid")
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
+_BARYONS = re.compile(r"(?:v|vel|velocity|vc)?(?:gas|hi$|h2|star|stell|dis[ck]|bul|bar)")
 _RADII = "radius r rad radii rkpc rproj rp rgc rgal rmid theta galactocentricradius projectedradius"
 
 
@@ -91,6 +93,7 @@ class Selection:
             self._find(role, set(names))
         self._require("radius", layout.measured)
         self._find_errors()
+        self._note_baryons()
         if unknown := set(self._units) - {*self.index, *raw.names, *(n for n, _ in self._headings)}:
             raise ValueError(f"units= names {sorted(unknown)}, but {raw.label} has no such column.")
 
@@ -157,6 +160,16 @@ class Selection:
         if not any(role in self.index or role in self._declined for role in ERRORS):
             self.notes.append("no error column found")
 
+    def _note_baryons(self) -> None:
+        """Name any baryon curve that is passed over, since its mass would go to the halo."""
+        passed = [
+            self.raw.title(i)
+            for i, name in enumerate(self._keys)
+            if self.layout.extras and _BARYONS.match(name) and i not in self.index.values()
+        ]
+        if passed and not self._declined:
+            self.notes.append(f"columns not used as baryons: {', '.join(passed)}")
+
     def _find_cds_pair(self, stems: Sequence[str]) -> None:
         """In the CDS convention e_X is the lower error and E_X the upper."""
         names = [name for name, _ in self._headings]
@@ -188,6 +201,11 @@ class Selection:
             if role == "error" and np.isnan(values).all():
                 self.notes.append("the error column is empty")
                 continue
+            if role in ("radius", self.layout.measured) and np.isnan(values).all():
+                raise ValueError(
+                    f"{self.raw.label}: column {self.raw.title(index)} is empty. If it holds "
+                    "formulas, open the file and save it, so that they are worked out."
+                )
             logged = role not in ERRORS and bool(self._keys) and self._keys[index].startswith("log")
             if unit is None or (logged and unit == u.dex):
                 unit = self._default_unit(role, found)

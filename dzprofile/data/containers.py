@@ -1,5 +1,6 @@
 """Measurements against radius, with what is known of the object."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
@@ -7,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from dzprofile.numerics.batch import Array
+from dzprofile.relations.mass_definition import parse_definition
 from dzprofile.units import (
     DENSITY,
     KPC,
@@ -31,6 +33,9 @@ _FACT_UNITS = {
     "r_vir": KPC,
     "redshift": ONE,
 }
+
+
+CONTEXT_FIELDS = ("redshift", "cosmology", "mass_definition")
 
 
 class Measurements:
@@ -110,7 +115,9 @@ class Measurements:
     def __repr__(self) -> str:
         present = [f.name for f in fields(self) if getattr(self, f.name) is not None]  # type: ignore[arg-type]
         facts = [f"{key}={getattr(self, key):.4g}" for key in present if key in _FACT_UNITS]
-        columns = [key for key in present if key not in (*_FACT_UNITS, "name", "notes")]
+        columns = [
+            key for key in present if key not in (*_FACT_UNITS, *CONTEXT_FIELDS, "name", "notes")
+        ]
         head = f"{type(self).__name__}{f' {self.name}' if self.name else ''}: {len(self)} rows"
         return f"<{'; '.join([f'{head} of ' + ', '.join(columns), *facts, *self.notes])}>"
 
@@ -200,6 +207,8 @@ class DensityProfile(Measurements):
         The mass inside each shell's outer edge, or inside ``radius`` if there are no edges.
     m_vir, r_vir, m_star : `~astropy.units.Quantity`, optional
         The profile's own mass inside ``r_vir``, that radius, and the stellar mass.
+    redshift, cosmology, mass_definition : optional
+        As for `HaloModel`. Fits use them unless they are given others.
     name : str, optional
     notes : tuple of str, optional
         What a reader had to assume. Fits repeat these among their flags.
@@ -216,6 +225,9 @@ class DensityProfile(Measurements):
     m_vir: Any = None
     r_vir: Any = None
     m_star: Any = None
+    redshift: Any = None
+    cosmology: Any = None
+    mass_definition: Any = None
     name: str | None = None
     notes: tuple[str, ...] = ()
 
@@ -228,6 +240,15 @@ class DensityProfile(Measurements):
             vars(self)["edges"] = with_unit(edge_pairs(edges.value, len(self)), edges.unit)
         if self.enclosed_mass is not None:
             vars(self)["enclosed_mass"] = self._column("enclosed_mass", self.enclosed_mass, MSUN)
+        if self.mass_definition is not None:
+            vars(self)["mass_definition"] = parse_definition(self.mass_definition)
+
+    def _with_context(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the keywords of a fit or a model, with the profile's own where they are silent."""
+        own = {name: getattr(self, name) for name in CONTEXT_FIELDS}
+        return dict(options) | {
+            k: v for k, v in own.items() if v is not None and options.get(k) is None
+        }
 
 
 def edge_pairs(edges: Array, count: int) -> Array:

@@ -91,7 +91,7 @@ def _measure(curves: _Curves) -> dict[str, float]:
     }
 
 
-def measure_profile(data: DensityProfile, cosmology: Cosmology = NIHAO_COSMOLOGY) -> dict[str, Any]:
+def measure_profile(data: DensityProfile, cosmology: Cosmology | None = None) -> dict[str, Any]:
     """Measure the paper's starred quantities on a profile, between 0.01 and 1 ``r_vir``.
 
     Parameters
@@ -100,7 +100,7 @@ def measure_profile(data: DensityProfile, cosmology: Cosmology = NIHAO_COSMOLOGY
         With its ``r_vir``. Without ``enclosed_mass`` the shells are added up, and a power law
         stands for what lies inside the first.
     cosmology : `~astropy.cosmology.Cosmology`, optional
-        For data in units of little h.
+        For data in units of little h; by default the profile's own, or `NIHAO_COSMOLOGY`.
 
     Returns
     -------
@@ -110,7 +110,7 @@ def measure_profile(data: DensityProfile, cosmology: Cosmology = NIHAO_COSMOLOGY
         window; and ``v_max`` and ``r_max``, at the highest point of the circular velocity.
         What cannot be measured is NaN.
     """
-    found = _measure(_curves(data, cosmology))
+    found = _measure(_curves(data, cosmology or data.cosmology or NIHAO_COSMOLOGY))
     return found | {
         "v_max": with_unit(found["v_max"], SPEED),
         "r_max": with_unit(found["r_max"], KPC),

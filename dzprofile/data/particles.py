@@ -159,7 +159,8 @@ def density_from_particles(
     -------
     DensityProfile
         With Poisson errors, the edges, the enclosed masses, ``r_vir``, and as ``m_vir`` the
-        mass of the particles inside it.
+        mass of the particles inside it. It passes the redshift, the cosmology and the mass
+        definition on to fits.
     """
     xyz, mass = _particles(positions, masses, cosmology)
     box = None if box_size is None else as_positive(box_size, KPC, "box_size", cosmology)
@@ -195,5 +196,8 @@ def density_from_particles(
         enclosed_mass=np.cumsum(in_shell)[1:],
         m_vir=mass[r <= radius].sum(),
         r_vir=radius,
+        redshift=redshift,
+        cosmology=cosmology,
+        mass_definition=mass_definition,
         name=name,
     )

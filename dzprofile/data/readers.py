@@ -23,7 +23,7 @@ from dzprofile.data.containers import (
 from dzprofile.data.headers import key, parse_unit, split_heading
 from dzprofile.data.raw import RawTable, clean
 from dzprofile.data.tables import FileOptions, Member, read_table
-from dzprofile.units import DENSITY, KPC, MSUN, SPEED
+from dzprofile.units import DENSITY, KPC, MSUN, SPEED, as_value
 
 Data = TypeVar("Data", bound=Measurements)
 
@@ -53,13 +53,13 @@ _LAYOUTS: dict[type, Layout] = {
 # What a file may say about its object: the field, its usual names, and its unit if none is given.
 _FACTS = {
     "name": ("name galaxy object", None),
-    "distance": ("distance dist", None),
+    "distance": ("distance dist d", None),
     "distance_error": ("distanceerror", None),
     "inclination": ("inclination meaninclination inc incl", u.deg),
     "inclination_error": ("inclinationerror", u.deg),
     "luminosity": ("luminosity", u.Lsun),
     "bulge_luminosity": ("bulgeluminosity", u.Lsun),
-    "m_star": ("mstar", MSUN),
+    "m_star": ("mstar stellarmass", MSUN),
     "m_vir": ("mvir", MSUN),
     "r_vir": ("rvir", KPC),
     "redshift": ("redshift", u.one),
@@ -99,6 +99,18 @@ def _stated_facts(raw: RawTable, wanted: set[str], notes: list[str]) -> dict[str
     return facts
 
 
+def _relabelled(raw: RawTable, given: dict[str, Any], angular: bool) -> list[str]:
+    """Note a distance or an inclination that contradicts the one which the data assume."""
+    units = {"inclination": u.deg} | ({} if angular else {"distance": u.Mpc})
+    return [
+        f"the file's {name} of {stated:g} was replaced, but the data were not rescaled"
+        for name, stated in _stated_facts(raw, units.keys() & given.keys(), []).items()
+        if not np.isclose(
+            as_value(given[name], units[name], name), as_value(stated, units[name], name), 0.01
+        )
+    ]
+
+
 def read_objects(
     kind: type[Data],
     source: Any,
@@ -108,7 +120,7 @@ def read_objects(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    fallback_distance: Any = None,
+    fallbacks: Mapping[str, Any] | None = None,
     **given: Any,
 ) -> dict[str, Data]:
     """Return every object of one table by name, its rows sorted by radius."""
@@ -129,8 +141,10 @@ def read_objects(
     wanted = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     if unknown := set(given) - wanted:
         raise TypeError(f"A {kind.__name__} has no {', '.join(sorted(unknown))}.")
+    given = {name: value for name, value in given.items() if value is not None}
     facts = _stated_facts(raw, wanted - set(given), selection.notes) | given
     radius = found["radius"]
+    selection.notes += _relabelled(raw, given, radius.unit.is_equivalent(u.rad))
     if (negative := np.flatnonzero(radius.value < 0)).size and not isinstance(radius, u.Dex):
         raise ValueError(
             f"{raw.place(negative[0])}: the radius, {radius[negative[0]]}, is negative."
@@ -142,13 +156,13 @@ def read_objects(
         own = {"name": name or facts.get("name") or source_name(source)}
         if distances is not None and np.ptp(distances[rows]) == 0:
             own["distance"] = distances[rows[0]]
-        elif fallback_distance is not None and "distance" not in facts:
-            own["distance"] = fallback_distance
         if facts.get("covariance") is not None:
             own["covariance"] = _covariance(facts["covariance"], rows, found[layout.measured].unit)
         picked = {role: column[rows] for role, column in found.items()}
         try:
-            objects[str(own["name"])] = kind(**(picked | facts | own), notes=tuple(selection.notes))  # type: ignore[call-arg]
+            objects[str(own["name"])] = kind(
+                **(dict(fallbacks or {}) | picked | facts | own), notes=tuple(selection.notes)
+            )  # type: ignore[call-arg]
         except ValueError as error:
             raise type(error)(f"{raw.label}: {error}") from None
     return objects
@@ -204,7 +218,7 @@ def read_rotation_curve(source: Any, *, name: Any = None, **options: Any) -> Rot
         The code page, if names are not in UTF-8, UTF-16 or Windows-1252.
     **options
         Those above, and any field of `RotationCurve`, such as ``distance``, which overrides
-        the file's.
+        the file's. That rescales nothing: to move a galaxy, give ``distance`` to the fit.
 
     Returns
     -------

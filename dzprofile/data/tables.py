@@ -175,7 +175,12 @@ def _read_workbook(file: Member, known: Known, sheet: str | int | None) -> RawTa
                 (n, row) for n, row in enumerate(page.values, 1) if any(v is not None for v in row)
             ]:
                 sheets[page.title] = grid
-        grid = _choose(sheets, sheet)
+        numeric = {
+            k: g
+            for k, g in sheets.items()
+            if any(isinstance(v, int | float) for _, row in g for v in row)
+        }
+        grid = _choose(numeric if sheet is None and numeric else sheets, sheet)
     width = max(len(row) for _, row in grid)
     rows = []
     for line, values in grid:

@@ -17,7 +17,11 @@ from dzprofile.data.raw import NUMBER, RawTable, clean
 Known = Callable[[str], bool]
 
 _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|%|!|//)[#%!]*""")
-_FACT = re.compile(r"\s*([A-Za-z][\w .]{0,40}?)\s*[=:]\s*(.*?)[\s,;\"]*")
+# "Distance = 5 Mpc", "Distance (Mpc): 5", or the same in the cells of a row.
+_FACT = re.compile(
+    r"\s*([A-Za-z][\w .]{0,40}?)\s*(?:[(\[](.*?)[)\]])?\s*"
+    r"(?:[=:]|[,;|\s](?=[\s,;|]*[\d.]))[\s,;|]*(.*?)[\s,;|\"]*"
+)
 # A word, with any bracketed unit that follows it.
 _HEADING = re.compile(
     r'"[^"]*"(?=\s|$)|[^\s(\[]+(?:\s*(?:\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)))*|\S+'
@@ -139,7 +143,11 @@ def read_rows(rows: list[Row], label: str, known: Known) -> RawTable:
     if not data:
         raise ValueError(f"{label} holds no rows of numbers below its header.")
     above = (row.text or " ".join(row.cells) for row in rows if row.line < data[0].line)
-    facts = {key(m[1]): m[2] for text in above if (m := _FACT.fullmatch(text.lstrip('"')[:200]))}
+    stated = filter(None, (_FACT.fullmatch(text.lstrip('"')[:200]) for text in above))
+    facts = {
+        key(m[1]): re.sub(r"[,;|\t]\s*(?=[^\d\s])", " ", f"{m[3]} {m[2] or ''}".strip())
+        for m in stated
+    }
     columns = [[row.cells[i] for row in data] for i in range(width)]
     return RawTable(label, names, columns, list(units), [row.line for row in data], facts)
 

@@ -12,12 +12,13 @@ from dzprofile.exceptions import ConvergenceWarning, warn
 from dzprofile.fitting.density import fit_problem, single_problem
 from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.result import FitResult, fit
-from dzprofile.fitting.rotation import RotationProblem
+from dzprofile.fitting.rotation import RotationProblem, signed_root
 from dzprofile.fitting.space import Values
 from dzprofile.fitting.variables import M_VIR, RHO_VIR, TIED, shape_variables
+from dzprofile.models.baryons import to_baryons
 from dzprofile.models.halo import HaloModel
 from dzprofile.models.parameters import UNITS
-from dzprofile.units import ONE, SPEED, as_value, require_range, with_unit
+from dzprofile.units import ONE, SPEED, G, as_value, require_range, with_unit
 
 
 class _Ties:
@@ -70,6 +71,18 @@ def _errors(weights: Any) -> Any:
     return errors if unit in (None, ONE) else with_unit(errors, unit**-1)
 
 
+def _with_baryons(model: HaloModel, r: Any, v_baryon: Any, baryons: Any) -> Any:
+    """Return the speed of a model's own baryons and of ``v_baryon`` together."""
+    parsed = to_baryons(baryons)
+    if np.any(parsed.ratio != 1) or np.any(parsed.tilt):
+        raise ValueError("RotationCurveFitter takes no PowerLawMassRatio; astropy's fitters do.")
+    radius = model._radius(r)
+    given = 0.0 if v_baryon is None else as_value(v_baryon, SPEED, "v_baryon")
+    with np.errstate(all="ignore"):
+        own = G * sum(source.speed_squared(radius) for source in parsed.sources)
+    return signed_root(given * np.abs(given) + own + 0 * radius)
+
+
 class _HaloFitter(Fitter):
     supported_constraints = ["fixed", "tied", "bounds"]  # noqa: RUF012 (astropy's convention)
 
@@ -118,8 +131,8 @@ class _HaloFitter(Fitter):
 class LogDensityFitter(_HaloFitter):
     """Fit a halo model to the logarithm of a density profile.
 
-    It honours the model's ``fixed``, ``tied`` and ``bounds``, uses every point, and needs no
-    good starting values.
+    It honours the model's ``fixed``, ``tied`` and ``bounds``, uses every point (inside
+    ``r_vir``, if the halo is truncated), and needs no good starting values.
 
     Parameters
     ----------
@@ -184,8 +197,10 @@ class RotationCurveFitter(_HaloFitter):
         weights : array-like or `~astropy.units.Quantity`, optional
             One over the errors. Bare ones are in the inverse of the unit of ``v``, as in astropy.
         v_baryon : `~astropy.units.Quantity` ['speed'], optional
-            Added in quadrature, with its sign.
+            Added in quadrature, with its sign, as are any ``baryons`` given to `as_model`.
         """
+        if (baryons := getattr(model, "_quantity_options", {}).get("baryons")) is not None:
+            v_baryon = _with_baryons(model, r, v_baryon, baryons)
         curve = RotationCurve(r, v, v_gas=v_baryon)
         if weights is not None:
             error = _errors(weights)

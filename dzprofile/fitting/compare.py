@@ -160,7 +160,9 @@ class _Contest:
             raise ValueError("A prescription needs the profile's m_vir.")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ExtrapolationWarning)
-            halo = halo_from_masses(data.m_star, data.m_vir, r_vir=data.r_vir, **options)
+            halo = halo_from_masses(
+                data.m_star, data.m_vir, r_vir=data.r_vir, **data._with_context(options)
+            )
         flags = ["prescription extrapolated"] * bool(caught)
         flags += ["m_star from abundance matching"] * (
             data.m_star is None and "m_star" in halo.meta

@@ -26,6 +26,7 @@ from dzprofile.fitting.space import Space, Values
 from dzprofile.fitting.variables import M_VIR, S1, C
 from dzprofile.numerics.batch import Array
 from dzprofile.physics import radial
+from dzprofile.physics.profiles.base import Profile
 from dzprofile.relations.mass_definition import virial_radius
 from dzprofile.units import DENSITY, KPC, ONE
 
@@ -93,13 +94,15 @@ class DensityProblem(Problem):
             read_range(options.get("radial_range", (0.01, 1.0)), options),
         )
         plain = "m_vir" not in space.free and space.model.profile_name in PAPER_PROFILES
+        plain = plain and not space.both_families
         # With the mass known these profiles have one valley, and one start will do.
         self.starts, self.seed_density = (1, 0.3) if plain else (6, 1.0)
         fixed = space.fixed
+        relative = self._range[2] or space.truncated
         self.floating = (
-            self._range[2] and "r_vir" not in fixed and not {"m_vir", "rho_vir"} <= fixed.keys()
+            relative and "r_vir" not in fixed and not {"m_vir", "rho_vir"} <= fixed.keys()
         )
-        if self.floating or not self._range[2]:
+        if self.floating or not relative:
             self.set_window(None)
         elif "r_vir" in fixed:
             self.set_window(fixed["r_vir"])
@@ -123,13 +126,12 @@ class DensityProblem(Problem):
             scale = np.reshape(r_vir, (-1, 1)) if r_vir is not None else None
             low, high = (0, np.inf) if scale is None else (low * scale, high * scale)
         inside = (radius >= low * (1 - 1e-9)) & (radius <= high * (1 + 1e-9))
+        if self.space.truncated and r_vir is not None:
+            outer = radius if edges is None else edges[..., 1]
+            inside = inside & (outer <= np.reshape(r_vir, (-1, 1)) * (1 + 1e-9))
         self.weight, self.weight_below = (w if w is None else w * inside for w in self._weights)
         # Unused points still pass through the model, so they are moved to where it is finite.
-        if (
-            self.space.truncated
-            or not radius.min(initial=1.0) > 0
-            or radius.max(initial=1.0) == np.inf
-        ):
+        if not radius.min(initial=1.0) > 0 or radius.max(initial=1.0) == np.inf:
             used = self.weight > 0
             first = np.arange(len(used)), used.argmax(axis=1)
             radius = np.broadcast_to(radius, used.shape)
@@ -146,27 +148,25 @@ class DensityProblem(Problem):
         return found | self.failures
 
     def predict(self, values: Values, radius: Array, rows: Array) -> Array:
-        if self.edges is None:
-            return self.curves(values, radius)["model"]
+        """Ignore any truncation: the window keeps to the inside, and an edge would trap r_vir."""
         profile, m_vir, r_vir = values["halo"]
+        if self.edges is None:
+            return _log_density(profile, m_vir, r_vir, radius)
+        whole = profile.with_edge(math.inf) if self.space.truncated else profile
         inner, outer = (self.take(self.edges[..., i], rows) for i in (0, 1))
-        mass = radial.enclosed_mass(profile, outer / r_vir) - radial.enclosed_mass(
-            profile, inner / r_vir
-        )
+        mass = radial.enclosed_mass(whole, outer / r_vir)
+        mass = mass - radial.enclosed_mass(whole, inner / r_vir)
         mean = np.log10(mass * m_vir / (4 / 3 * np.pi * (outer**3 - inner**3)))
         # Far out in an exponential tail the two masses are equal to rounding.
         lost = (mass <= 1e-9) & (inner > r_vir / profile.c)
-        return np.where(lost, self.curves(values, radius)["model"], mean) if lost.any() else mean
+        if not lost.any():
+            return mean
+        return np.where(lost, _log_density(profile, m_vir, r_vir, radius), mean)
 
     def curves(self, values: Values, radius: Array) -> dict[str, Array]:
         profile, m_vir, r_vir = values["halo"]
-        scale = np.log(m_vir / (r_vir * r_vir * r_vir))
-        if profile.edge == 1:
-            log = radial.log_density(profile, radius / r_vir) + scale
-        else:
-            log = profile.log_shape(radius * (profile.c / r_vir)) + (profile.log_rho_s + scale)
-        log *= _LOG10_E
-        return {"model": log}
+        log = _log_density(profile, m_vir, r_vir, radius)
+        return {"model": np.where(radius > profile.edge * r_vir * (1 + 1e-9), -np.inf, log)}
 
     def solve(self, rows: Array) -> Solution:
         """Fit. If ``r_vir`` is not known, repeat until the points in the range stay the same."""
@@ -180,6 +180,14 @@ class DensityProblem(Problem):
                 break
             minima = find_minima(self, rows)
         return summarise(self, rows, minima)
+
+
+def _log_density(profile: Profile, m_vir: Array, r_vir: Array, radius: Array) -> Array:
+    """Return log10 of the density in Msun/kpc^3, as if there were no edge."""
+    scale = np.log(m_vir / (r_vir * r_vir * r_vir))
+    log = profile.log_shape(radius * (profile.c / r_vir)) + (profile.log_rho_s + scale)
+    log *= _LOG10_E
+    return log
 
 
 def single_problem(
@@ -253,7 +261,8 @@ def fit_density(
     edges : `~astropy.units.Quantity` ['length'], optional
         The shells' boundaries. The model is then averaged over each, so wide ones give no bias.
     radial_range : tuple or "all", optional
-        The radii to use, as fractions of ``r_vir`` or as lengths.
+        The radii to use, as fractions of ``r_vir`` or as lengths. A truncated halo is never
+        fitted beyond ``r_vir``.
     **parameters
         ``m_vir`` and ``r_vir``, if known: the mass is fitted if it is not, and the radius follows
         the mass definition. Also the shape's parameters, and the keywords of :ref:`parameters`.
@@ -265,5 +274,5 @@ def fit_density(
     data = as_data(DensityProfile, read_density_profile, r, density, error)
     data = data if edges is None else replace(data, edges=edges)
     radial_range = "all" if radial_range is None else radial_range
-    options = {"profile": profile, "radial_range": radial_range, **parameters}
+    options = data._with_context({"profile": profile, "radial_range": radial_range, **parameters})
     return fit_problem(single_problem(data, options), data, options)

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
-from dzprofile.data.containers import DensityProfile, edge_pairs, linear_error
+from dzprofile.data.containers import CONTEXT_FIELDS, DensityProfile, edge_pairs, linear_error
 from dzprofile.data.output import META
 from dzprofile.fitting.batch import by_name
 from dzprofile.fitting.density import DensityProblem, Shells, density_space
@@ -121,8 +121,19 @@ def _fit_block(shells: Shells, options: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def _own_values(profiles: list[DensityProfile], options: dict[str, Any]) -> dict[str, Any]:
-    """Return the masses and radii that the profiles carry, unless the keywords override them."""
-    convert, found = converter(options), {}
+    """Return what the profiles know of their haloes, unless the keywords override it."""
+    found: dict[str, Any] = {}
+    for name in (name for name in CONTEXT_FIELDS if options.get(name) is None):
+        values = [getattr(profile, name) for profile in profiles]
+        if name == "redshift" and any(z is not None for z in values):
+            found[name] = np.array([0.0 if z is None else float(z) for z in values])
+        elif any(value is not values[0] and value != values[0] for value in values):
+            raise ValueError(
+                f"The profiles differ in their {name}. Fit them apart, or pass {name}=."
+            )
+        elif values and values[0] is not None:
+            found[name] = values[0]
+    convert = converter(options | found)
     for name, unit in (("m_vir", MSUN), ("r_vir", KPC), ("m_star", MSUN)):
         values = [getattr(profile, name) for profile in profiles]
         choice = options.get(name)

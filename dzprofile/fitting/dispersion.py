@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from dzprofile.data.containers import DispersionProfile
 from dzprofile.data.readers import read_dispersion_profile
 from dzprofile.fitting.options import Defaults, make_space
@@ -15,6 +17,7 @@ from dzprofile.fitting.variables import PRESCRIBED, Variable
 from dzprofile.models.baryons import to_baryons, to_tracer
 from dzprofile.models.quantities import dispersion
 from dzprofile.numerics.batch import Array, common_shape
+from dzprofile.physics.jeans import DivergenceError
 from dzprofile.units import SPEED
 
 _BETA = Variable(
@@ -44,9 +47,16 @@ class DispersionProblem(Problem):
         check_single(self.space)
 
     def predict(self, values: Values, radius: Array, rows: Array) -> Array:
-        return dispersion(
-            self.quantity, values["halo"], radius, values["beta"], self.baryons, self.tracer
-        )
+        halo, beta = values["halo"], values["beta"]
+        try:
+            return dispersion(self.quantity, halo, radius, beta, self.baryons, self.tracer)
+        except DivergenceError as error:
+            if "beta" not in self.space.free:
+                raise
+            # Such points have no likelihood, like those where there is no halo.
+            return self.predict(
+                values | {"beta": np.where(error.where, np.nan, beta)}, radius, rows
+            )
 
 
 PROBLEMS[DispersionProfile] = DispersionProblem

@@ -54,10 +54,11 @@ class Posterior:
         return make_model(space.model, self.samples, space.context())
 
     def _percentiles(self) -> dict[str, Array]:
-        # Each is an actual sample, so that infinite ones are no trouble.
-        levels = list(LEVELS.values())
+        # Each is an actual sample, so that infinite ones are no trouble. NaN sorts last, which
+        # suits c2: it is undefined where the slope is above 2 at every radius.
+        ranks = np.rint(np.array(list(LEVELS.values())) / 100 * (len(self.samples) - 1))
         return {
-            name: np.percentile(np.asarray(self.samples[name]), levels, method="nearest")
+            name: np.sort(np.asarray(self.samples[name]))[ranks.astype(int)]
             for name in self.samples.colnames
             if name != "redshift"
         }

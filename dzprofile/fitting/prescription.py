@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from astropy.cosmology import Cosmology
+from astropy.table import Table
 
+from dzprofile.data.output import META
 from dzprofile.numerics.batch import Array
 from dzprofile.numerics.least_squares import minimise
 from dzprofile.relations.mass_definition import NIHAO_COSMOLOGY, parse_definition
@@ -51,14 +53,14 @@ def _clipped_fit(
 
 def fit_prescription(
     m_star: Any,
-    m_vir: Any,
-    s1: Any,
-    c2: Any,
+    m_vir: Any = None,
+    s1: Any = None,
+    c2: Any = None,
     variable: str = "ratio_dmo",
     *,
     clip: float | None = 3.0,
-    mass_definition: Any = "vir",
-    redshift: float = 0.0,
+    mass_definition: Any = None,
+    redshift: float | None = None,
     cosmology: Cosmology = NIHAO_COSMOLOGY,
 ) -> Prescription:
     """Fit Eq. 45 and Eq. 46 or 49 to a suite of haloes.
@@ -66,23 +68,36 @@ def fit_prescription(
     Parameters
     ----------
     m_star, m_vir : `~astropy.units.Quantity` ['mass']
+        Or, in place of all four, the table of `fit_densities`, which knows its mass definition.
     s1, c2 : array-like
         Of each halo, as `fit_densities` gives them. A halo with a NaN is left out.
     variable : {"ratio_dmo", "ratio", "m_star", "m_vir"}, optional
         The row of Table 1 to refit. With ``"ratio_dmo"`` both relations are held at 1 for a
-        vanishing ratio, as in the paper.
+        vanishing ratio, as in the paper. That holds only for ``"vir"`` at redshift 0, where
+        Eqs. 47 and 48 do; for another suite the two amplitudes are fitted.
     clip : float or None, optional
         Haloes further than this many sigma from a relation are left out, and it is fitted again,
         until none is.
     mass_definition, redshift, cosmology : optional
-        Of the suite. The cosmology is only for masses in units of little h.
+        Of the suite; by default those of the table, or ``"vir"`` and 0. The cosmology is only for
+        masses in units of little h.
 
     Returns
     -------
     Prescription
         For ``prescription=`` in `halo_from_masses` and the fits. It warns outside its range.
     """
+    if isinstance(m_star, Table):
+        table, names = m_star, ("m_star", "m_vir", "s1", "c2")
+        if missing := [name for name in names if name not in table.colnames]:
+            raise ValueError(f"The table has no {missing[0]}: give it to the profiles or the fit.")
+        m_star, m_vir, s1, c2 = (table[name] for name in names)
+        mass_definition = mass_definition or table.meta.get(META, {}).get("mass_definition")
+        if redshift is None and "redshift" in table.colnames:
+            redshift = float(np.nanmedian(table["redshift"]))
     paper, relative = find_prescription(variable), variable == "ratio_dmo"
+    definition, redshift = parse_definition(mass_definition or "vir"), float(redshift or 0)
+    held = relative and definition == "vir" and redshift < 0.05
     columns = [
         as_positive(m_star, MSUN, "m_star", cosmology, zero=True),
         as_positive(m_vir, MSUN, "m_vir", cosmology),
@@ -95,18 +110,24 @@ def fit_prescription(
     def slope(x0: Array, rise: Array, nu: Array, start: Array = 1.0) -> SlopeRelation:
         return SlopeRelation(variable, x0, start, rise, nu, 0.0)
 
-    def concentration(x0: Array, nu: Array, last: Array) -> ConcentrationRelation:
+    def concentration(
+        x0: Array, nu: Array, last: Array, start: Array = None
+    ) -> ConcentrationRelation:
         if not relative:
             return ConcentrationRelation(variable, x0, last, nu, None, 0.0)
-        start = (1 + LEAST_RATIO**last) / (1 + (LEAST_RATIO / x0) ** nu)
+        if held:
+            start = (1 + LEAST_RATIO**last) / (1 + (LEAST_RATIO / x0) ** nu)
         return ConcentrationRelation(variable, x0, start, nu, last, 0.0)
 
     guesses: dict[str, tuple[Callable[..., Any], list[float]]] = {
         "s1": (
             slope,
-            [0, paper.s1.s_double_prime, paper.s1.nu, *[paper.s1.s_prime] * (not relative)],
+            [0, paper.s1.s_double_prime, paper.s1.nu, *[paper.s1.s_prime] * (not held)],
         ),
-        "c2": (concentration, [0, paper.c2.nu, paper.c2.mu or paper.c2.c_prime]),
+        "c2": (
+            concentration,
+            [0, paper.c2.nu, paper.c2.mu or paper.c2.c_prime, *[1.0] * (relative and not held)],
+        ),
     }
     relations = []
     with np.errstate(all="ignore"):
@@ -117,6 +138,4 @@ def fit_prescription(
             if not known.any():
                 raise ValueError(f"No halo has a finite {name} and masses.")
             relations.append(_clipped_fit(make, start, x[known], y[known], clip))
-    return Prescription(
-        relations[0], relations[1], parse_definition(mass_definition), float(redshift)
-    )
+    return Prescription(relations[0], relations[1], definition, redshift)

@@ -58,6 +58,11 @@ def _finite(prior: Prior, *numbers: Any) -> None:
             raise ValueError(f"A prior takes single finite numbers; got {prior}.")
 
 
+def _units_agree(prior: Prior, first: Any, second: Any) -> None:
+    if hasattr(first, "unit") != hasattr(second, "unit"):
+        raise u.UnitsError(f"Give a unit to both numbers of a prior, or to neither; got {prior}.")
+
+
 def _physical(number: Any) -> Any:
     return getattr(number, "physical", number)
 
@@ -78,6 +83,8 @@ class Uniform(Prior):
         _finite(self, self.low, self.high)
         if isinstance(self.low, u.Dex) or isinstance(self.high, u.Dex):
             raise ValueError("For a prior that is flat in dex, use LogUniform.")
+        if self.low != 0:  # Zero is the same in any unit.
+            _units_agree(self, self.low, self.high)
         if not self.low < self.high:
             raise ValueError(f"A prior needs low < high; got {self}.")
 
@@ -113,6 +120,7 @@ class LogUniform(Prior):
 
     def __post_init__(self) -> None:
         _finite(self, self.low, self.high)
+        _units_agree(self, self.low, self.high)
         if not 0 < _physical(self.low) < _physical(self.high):
             raise ValueError(f"This prior needs 0 < low < high; got {self}.")
 
@@ -170,10 +178,7 @@ class Normal(Gaussian):
         _finite(self, self.mean, self.sigma)
         if isinstance(self.mean, u.Dex) or getattr(self.sigma, "unit", None) == u.dex:
             raise ValueError("For a Gaussian in dex, use LogNormal.")
-        if hasattr(self.mean, "unit") != hasattr(self.sigma, "unit"):
-            raise u.UnitsError(
-                f"Give a unit to both the mean and sigma, or to neither; got {self}."
-            )
+        _units_agree(self, self.mean, self.sigma)
         if not self.sigma > 0:
             raise ValueError(f"This prior needs sigma > 0; got {self}.")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dzprofile.data.containers import RotationCurve
 from dzprofile.data.readers import read_rotation_curve
-from dzprofile.fitting.options import Defaults, make_space
+from dzprofile.fitting.options import CONTEXT, Defaults, make_space
 from dzprofile.fitting.priors import LogNormal, LogUniform, Normal, Uniform
 from dzprofile.fitting.problem import Problem, as_data, check_single, converter
 from dzprofile.fitting.result import PROBLEMS, FitResult, fit
@@ -28,7 +28,8 @@ _INCLINATION = Variable(
 )
 
 
-def _signed_root(square: Array) -> Array:
+def signed_root(square: Array) -> Array:
+    """Return a speed from its square, negative where the pull is outward."""
     return np.copysign(np.sqrt(np.abs(square)), square)
 
 
@@ -75,8 +76,8 @@ class RotationProblem(Problem):
         for part, ratio in _RATIOS.items():
             if part in self.squares or self.light.get(part):
                 extras[f"ml_{part}"] = _ML[part], LogNormal._bare(ratio, 0.1)
-            else:
-                options.pop(f"ml_{part}", None)
+            elif (choice := options.pop(f"ml_{part}", None)) is not None:
+                _ML[part].setting(choice, ratio, CONTEXT["cosmology"])  # Unused, but checked.
         for name in ("distance", "inclination"):
             if (value := known[name]) is not None:
                 variable = _INCLINATION if name == "inclination" else _distance(value)
@@ -139,18 +140,18 @@ class RotationProblem(Problem):
 
     def predict(self, values: Values, radius: Array, rows: Array) -> Array:
         halo, *baryons = self._parts(values, radius, self.squares).values()
-        return _signed_root(sum(baryons, halo))
+        return signed_root(sum(baryons, halo))
 
     def curves(self, values: Values, radius: Array) -> dict[str, Array]:
         from scipy.interpolate import PchipInterpolator
 
         known, first = np.unique(self.radius[0], return_index=True)
-        speeds = {part: _signed_root(square[first]) for part, square in self.squares.items()}
+        speeds = {part: signed_root(square[first]) for part, square in self.squares.items()}
         if known.size > 1:
             speeds = {part: PchipInterpolator(known, v)(radius) for part, v in speeds.items()}
         parts = self._parts(values, radius, {part: v * np.abs(v) for part, v in speeds.items()})
         parts = {"model": sum(parts.values())} | (parts if self.squares else {})
-        return {name: _signed_root(square) for name, square in parts.items()}
+        return {name: signed_root(square) for name, square in parts.items()}
 
 
 def _distance(own: float) -> Variable:

@@ -243,12 +243,15 @@ def _parameter_flags(
 ) -> dict[str, Array]:
     flags = {}
     for i, name in enumerate(space.free):
-        variable, near = space.variables[name], 1e-4 * min(space.high[i] - space.low[i], 1)
-        flags[f"{name} at a bound (lower)"] = x[:, i] <= space.low[i] + near
-        if (
-            name != "inclination" or space.spans[name][1] < 90
-        ):  # Edge-on is no limit of the prior's.
-            flags[f"{name} at a bound (upper)"] = x[:, i] >= space.high[i] - near
+        variable, low, high = space.variables[name], space.low[i], space.high[i]
+        # Within a tenth of the error, in the box (which has the walls) or in the prior's range.
+        error = errors[name] / (variable.scale or values[name])
+        near = np.minimum(np.fmax(error / 10, 1e-4), 0.01) * min(high - low, 1)
+        own = variable.coordinate(values[name])
+        flags[f"{name} at a bound (lower)"] = np.minimum(x[:, i], own) <= low + near
+        # Edge-on is no limit of the prior's.
+        if name != "inclination" or space.spans[name][1] < 90:
+            flags[f"{name} at a bound (upper)"] = np.maximum(x[:, i], own) >= high - near
         # Uncertain by half a dex, or by its whole scale.
         large = values[name] * math.log(10) / 2 if variable.scale is None else variable.scale
         flags[f"{name} unconstrained"] = errors[name] > large

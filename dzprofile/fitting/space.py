@@ -24,6 +24,7 @@ Draw = Callable[[str, Values, Array, Array], Array]
 
 #: How near to a wall the solver goes. The profiles are smooth right up to them.
 _MARGIN = 1e-6
+_STEEPEST_SEED = 2.8
 _WALLED = ("m_vir", "s1", "c2")
 
 
@@ -70,9 +71,15 @@ class Space:
         self.spans = {name: self.variables[name].span(p) for name, p in self.priors.items()}
         self._walled = "s1" in settings and "c2" in settings
         # Beyond s1 = 2 lies a second family of haloes, whose c2 is above the wall.
-        s1, c2 = (self.spans.get(k, (self.fixed.get(k, 0.0),))[0] for k in ("s1", "c2"))
-        self._steep = self._walled and bool(np.all((s1 >= 2) | (c2 * R1 >= 1)))
-        if self._walled and "s1" in self.spans:
+        s1, c2 = (self.spans.get(k, (self.fixed.get(k, 0.0),) * 2) for k in ("s1", "c2"))
+        self._steep = self._walled and bool(np.all((s1[0] >= 2) | (c2[0] * R1 >= 1)))
+        self.both_families = (
+            self._walled
+            and not self._steep
+            and "c2" in self.spans
+            and bool(c2[1] * R1 > 1 and np.any(s1[1] > 2))
+        )
+        if self._walled and "s1" in self.spans and not self.both_families:
             low, high = self.spans["s1"]
             self.spans["s1"] = (
                 (max(low, 2 + _MARGIN), high) if self._steep else (low, min(high, 2 - _MARGIN))
@@ -148,8 +155,12 @@ class Space:
             wall = kind.s1_wall(values, r1) if pinned else None
             values["s1"] = draw("s1", values, *((None, wall) if self._steep else (wall, None)))
         if "c2" in self.priors:
-            wall = kind.c2_wall(values, r1) if self._walled else None
-            values["c2"] = draw("c2", values, *((wall, None) if self._steep else (None, wall)))
+            limit: Array = kind.c2_wall(values, r1) if self._walled else None
+            walls: tuple[Array, Array] = (limit, None) if self._steep else (None, limit)
+            if self.both_families:
+                steep = values["s1"] > 2
+                walls = np.where(steep, limit, 0.0), np.where(steep, np.inf, limit)
+            values["c2"] = draw("c2", values, *walls)
         named = {name: values[name] for name in self.shape_names}
         return kind.from_named(named, r1, 1.0 if self.truncated else np.inf)
 
@@ -171,6 +182,8 @@ class Space:
             else:
                 # Where the usual range lies outside the prior, take the nearest part of the prior.
                 start, stop = variable.coordinate(np.array(variable.seeds[:2]))
+                if name == "s1" and self.both_families:
+                    stop = _STEEPEST_SEED
                 start = np.maximum(np.minimum(start, first + width - 1), first)
                 stop = np.minimum(np.maximum(stop, first + 1), first + width)
                 z = start + (stop - start) * share

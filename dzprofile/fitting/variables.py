@@ -65,6 +65,8 @@ class Variable:
         """Read a keyword as a bare value, a bare prior or `PRESCRIBED`."""
 
         def convert(value: Any) -> Array:
+            if self.name.startswith("ml_") and getattr(value, "unit", ONE) != ONE:
+                return as_value(value, MSUN / u.Lsun, self.name)[()]
             return as_value(value, self.unit, self.name, cosmology)[()]
 
         if isinstance(choice, str):

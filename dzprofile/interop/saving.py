@@ -36,32 +36,40 @@ def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) ->
     Parameters
     ----------
     item : object
-        To ``.asdf``: a model or a sum of models, a `FitResult`, a `Posterior`, data, a
-        `Prescription`, a table, or a dict or list of these. To ``.ecsv``, ``.fits`` or ``.csv``:
+        To ``.asdf``: a model or a sum of models, a `FitResult`, a `Posterior`, a `Comparison`,
+        data, a `Prescription`, a table, or a dict or list of these.
+        To ``.ecsv``, ``.fits`` or ``.csv``:
         a table, or the table of a `FitResult`, a `Posterior` or a `Comparison`.
     path : path-like
         Its suffix sets the format: see :ref:`saving`.
     overwrite : bool, optional
         Replace a file that exists.
     """
-    item = item.table if isinstance(item, Comparison) else item
     if not _is_asdf(path):
-        table = (
-            item.to_table()
-            if isinstance(item, FitResult)
-            else item.samples
-            if isinstance(item, Posterior)
-            else item
-        )
-        if not isinstance(table, Table):
-            raise TypeError(f"A {type(item).__name__} is no table. Save it to an .asdf file.")
-        write_table(table, path, overwrite)
+        write_table(_table_of(item), path, overwrite)
         return
     from dzprofile.interop.asdf.extension import with_own_profiles
 
     asdf = _asdf()
+    refusal = getattr(asdf.exceptions, "AsdfSerializationError", ())
     with atomic(path, overwrite) as scratch, with_own_profiles():
-        asdf.AsdfFile({_KEY: item}).write_to(scratch)
+        try:
+            asdf.AsdfFile({_KEY: item}).write_to(scratch)
+        except refusal as error:
+            culprit = type(error.args[-1]).__name__
+            raise TypeError(
+                f"A {culprit} cannot be saved. Save the halo, or the arrays, instead."
+            ) from None
+
+
+def _table_of(item: Any) -> Table:
+    if isinstance(item, FitResult):
+        return item.to_table()
+    if isinstance(item, Posterior | Comparison):
+        return item.samples if isinstance(item, Posterior) else item.table
+    if not isinstance(item, Table):
+        raise TypeError(f"A {type(item).__name__} is no table. Models and data go to .asdf files.")
+    return item
 
 
 def load(path: str | os.PathLike[str]) -> Any:

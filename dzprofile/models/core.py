@@ -162,6 +162,8 @@ class HaloCore(Fittable1DModel):
         with np.errstate(all="ignore"):
             if name in DISPERSIONS:
                 beta = as_value(beta, ONE, "beta")[()]
+                if np.ndim(beta):
+                    check_broadcast(**{"the haloes": halo, "the radii": r, "beta": beta})
                 require_range("beta", beta, (beta > 1) | (beta == -np.inf), "finite and <= 1")
                 name = "aperture_velocity_dispersion" if aperture else name
                 return dispersion(name, halo, r, beta, to_baryons(baryons), to_tracer(tracer))

@@ -177,9 +177,13 @@ class Dynamics(HaloCore):
         """Return the profile to draw from and how far out, in virial units."""
 
         def scaled(length: Any, name: str) -> float:
-            return float(as_positive(length, KPC, name, self.cosmology) / halo.r_vir)
+            value = as_positive(length, KPC, name, self.cosmology)
+            if np.ndim(value) or np.isnan(value):
+                raise ValueError(f"{name} must be one length; got {length!r}.")
+            return float(value / halo.r_vir)
 
         profile, extent = halo.profile, np.inf if r_max is None else scaled(r_max, "r_max")
+        taper = bool(taper) if isinstance(taper, np.bool_) else taper
         if taper is not None and taper is not False:
             width = _TAPER if taper is True else scaled(taper, "taper")
             if not width >= _LEAST_TAPER:

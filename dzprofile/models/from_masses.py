@@ -235,10 +235,15 @@ class _Builder:
                 require_range("m_star", given["m_star"], unmatched, allowed, MSUN)
             if lost.any():
                 raise ValueError(self._explain(given, found, lost))
+        ways = {}
         if self._prescribed(given):
             ways = self.recipe.extrapolated(found["m_star"], found["m_recipe"], given["redshift"])
-            if reasons := [reason for reason, where in ways.items() if np.any(where)]:
-                warn(f"Extrapolating: {'; '.join(reasons)}.", ExtrapolationWarning)
+        if "m_vir" not in given:
+            ways["abundance matching gives a halo above 1e16 Msun, and none is known"] = (
+                found["m_vir"] > 1e16
+            )
+        if reasons := [reason for reason, where in ways.items() if np.any(where)]:
+            warn(f"Extrapolating: {'; '.join(reasons)}.", ExtrapolationWarning)
 
     def _explain(self, given: dict[str, Array], found: dict[str, Array], lost: Array) -> str:
         given, found = (

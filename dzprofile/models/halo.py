@@ -12,9 +12,9 @@ from dzprofile.models.projected import ProjectedQuantities
 from dzprofile.models.quantities import QUANTITIES
 from dzprofile.models.radial import RadialQuantities
 from dzprofile.models.stock_fitting import StockFitting
-from dzprofile.numerics.batch import Array
+from dzprofile.numerics.batch import Array, common_shape, gather
 from dzprofile.physics.profiles.base import R1, Profile
-from dzprofile.relations.mass_definition import parse_definition, virial_density
+from dzprofile.relations.mass_definition import parse_definition, parse_redshift, virial_density
 from dzprofile.units import ONE, as_positive, as_value
 
 #: Every model by the name that ``profile=`` knows it by.
@@ -91,6 +91,30 @@ class HaloModel(RadialQuantities, Dynamics, ProjectedQuantities, StockFitting):
                 check_allowed(spec, named[spec.name])
         profile = solved(cls, named, as_positive(r1, ONE, "r1 (a fraction of r_vir)"))
         return cls(m_vir, *profile.values.values(), **keywords)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array of haloes; ``()`` for one."""
+        return common_shape(tuple(self._native()))
+
+    def select(self, index: Any) -> Self:
+        """Return some of an array of haloes.
+
+        Parameters
+        ----------
+        index : int, slice or array-like
+            Anything that would index an array of this `shape`.
+        """
+        shape = self.shape
+        if not shape or len(self) > 1:
+            raise ValueError("select is for a model with array parameters, and no n_models.")
+        *values, redshift = gather((*self._native(), self._redshift), shape, index)
+        new = self._rebuilt(
+            dict(zip(self.param_names, values, strict=True)), redshift=parse_redshift(redshift)
+        )
+        if np.ndim(stars := self.meta.get("m_star")):
+            new.meta["m_star"] = np.broadcast_to(stars, shape, subok=True)[index]
+        return new
 
     def as_model(self, quantity: str, **options: Any) -> Self:
         """Return a copy that evaluates to another quantity, for astropy's fitters.
@@ -176,10 +200,9 @@ class HaloModel(RadialQuantities, Dynamics, ProjectedQuantities, StockFitting):
         return to_colossus(self._one_halo(), float(self.cosmology.h))
 
     def _one_halo(self) -> Any:
-        halo = self._halo()
-        if halo.profile.shape or halo.r_vir.ndim:
-            raise ValueError("Other packages take one halo at a time; this model holds an array.")
-        return halo
+        if self.shape:
+            raise ValueError("This takes one halo, and the model holds an array. Use select().")
+        return self._halo()
 
 
 def solved(model: type[HaloModel], named: dict[str, Array], r1: Array = R1) -> Profile:

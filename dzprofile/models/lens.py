@@ -190,7 +190,8 @@ class Lens:
         """
         position = self._length(theta)
         geometric = ((position - self._length(source)) * self._arcsec) ** 2 / 2
-        return with_unit(geometric - self.potential(np.abs(position)).value, u.arcsec**2)
+        potential = self.potential(np.abs(position)).value
+        return with_unit(geometric - np.where(np.isinf(position), 0.0, potential), u.arcsec**2)
 
     def _critical_radius(self, find: Callable[[Profile, Array], Array]) -> u.Quantity:
         def radius(halo: Any) -> Array:
@@ -254,9 +255,12 @@ class Lens:
             )
             lag = fermat - fermat.min()
             delay = np.where(lag == 0, 0.0, lag * seconds * (KPC / SPEED).to(u.day))
+        magnification = self.magnification(np.abs(found)).value
+        if not offset:  # A ring, on the critical curve itself.
+            magnification[:-1] = np.inf
         columns = {
             "position": with_unit(found * self._arcsec, u.arcsec),
-            "magnification": self.magnification(np.abs(found)).value,
+            "magnification": magnification,
             "time_delay": with_unit(delay, u.day),
         }
         return QTable(columns)[np.argsort(fermat, kind="stable")]
@@ -289,6 +293,8 @@ class Lens:
         x, y = self._length(x) - x0, self._length(y) - y0
         check_broadcast(x=x, y=y)
         angle = float(np.radians(as_value(position_angle, u.deg, "position_angle")))
+        if np.isinf(x).any() or np.isinf(y).any():
+            raise ValueError("The positions of a map must be finite, or NaN.")
         return LensMap(halo, x + 1j * y, q, angle, self._scaled, self._arcsec)
 
     def to_lenstronomy(self, **geometry: Any) -> tuple[Any, list[dict[str, float]]]:

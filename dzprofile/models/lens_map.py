@@ -54,7 +54,7 @@ class LensMap:
 
     @cached_property
     def shear(self) -> u.Quantity:
-        """The shear, gamma1 then gamma2 along the first axis; NaN at the centre itself."""
+        """The shear, gamma1 then gamma2 along the first axis; NaN at the centre of a cusp."""
         return with_unit(self._map(self._ellipse.shear, 2, 0), ONE)
 
     @cached_property
@@ -64,6 +64,6 @@ class LensMap:
 
     @cached_property
     def magnification(self) -> u.Quantity:
-        """The magnification, with its sign; NaN at the centre itself."""
+        """The magnification, with its sign; NaN at the centre of a cusp."""
         with np.errstate(all="ignore"):
             return 1 / ((1 - self.convergence) ** 2 - (self.shear**2).sum(axis=0))

@@ -177,7 +177,9 @@ class CoreNFW(HaloModel):
 class CoreEinasto(HaloModel):
     r"""The core-Einasto profile of Lazar et al. (2020).
 
-    .. math:: \rho = \rho_s \exp\left\{-\frac{2}{\alpha} [(x + x_{\mathrm{core}})^\alpha - 1]\right\}
+    .. math::
+
+        \rho = \rho_s \exp\left\{-\frac{2}{\alpha} [(x + x_{\mathrm{core}})^\alpha - 1]\right\}
 
     Parameters
     ----------

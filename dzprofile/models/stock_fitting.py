@@ -261,18 +261,40 @@ class StockFitting(_Fittable, HaloCore):
 class HaloSum(_Fittable, CompoundModel):
     """A sum or difference of models that begins with a halo, as ``+`` and ``-`` make it."""
 
+    #: During a fit, the data over the sum in the halo's unit.
+    _factor = 1.0
+
+    def __call__(self, *inputs: Any, **keywords: Any) -> Any:
+        """Evaluate the sum."""
+        return self._scaled(super().__call__(*inputs, **keywords))
+
+    def evaluate(self, *arguments: Any, **keywords: Any) -> Any:
+        """Evaluate the sum at the given parameters."""
+        return self._scaled(super().evaluate(*arguments, **keywords))
+
+    def _scaled(self, value: Any) -> Any:
+        return value if self._factor == 1 else value * self._factor
+
     def _strip(self, data: dict[str, Any]) -> Any:
+        factor, x, y = 1.0, self.inputs[0], self.outputs[0]
+        leaves = [self[i] for i in range(self.n_submodels)]
+        others = [leaf for leaf in leaves if not isinstance(leaf, _Fittable)]
+        if others and all(leaf._has_units and not any(leaf.tied.values()) for leaf in others):
+            # A term of 1e-28 g/cm^3 defeats the fitters too, so the sum is formed in Msun and kpc.
+            found = _data_units(self[0], data[x], data[y]).factor
+            if not 1e-6 < found < 1e6:
+                factor, data = found, data | {y: with_unit(1.0, unit_of(self[0]._quantity))}
         native = _with_native_units(self, data)
         parts = [
             part._strip(data) if isinstance(part, _Fittable) else _strip_other(part, native)
             for part in (self.left, self.right)
         ]
         new = HaloSum(self.op, *parts, name=self.name)
-        new.meta, new._other_data = self.meta, native
+        new.meta, new._other_data, new._factor = self.meta, native, factor
         return new
 
     def _put_back(self, data: dict[str, Any]) -> None:
-        units = self.__dict__.pop("_other_data", data)
+        units, self._factor = self.__dict__.pop("_other_data", data), 1.0
         for part in (self.left, self.right):
             if isinstance(part, _Fittable):
                 part._put_back(data)
@@ -300,6 +322,11 @@ def _strip_other(model: Model, data: dict[str, Any]) -> Model:
     stripped = model.without_units_for_data(**data)
     if isinstance(stripped, tuple):
         raise NotImplementedError("A sum that holds a product cannot be fitted to data with units.")
+    # Astropy converts the values to the data's units, and would leave the bounds behind.
+    after = _parameters(stripped.with_units_from_data(**data))
+    for old, new, bare in zip(_parameters(model), after, _parameters(stripped), strict=True):
+        if old.unit is not None and new.unit is not None:
+            bare.bounds = [b if b is None else old.unit.to(new.unit, b) for b in old.bounds]
     return stripped
 
 

@@ -21,7 +21,7 @@ _BLOCK = 5000
 
 
 @cache
-def _grid(count: int) -> tuple[Array, Array]:
+def chebyshev_grid(count: int) -> tuple[Array, Array]:
     """Return Chebyshev nodes on [-1, 1], and the matrix from values there to coefficients."""
     angle = np.pi * (np.arange(count) + 0.5) / count
     matrix = np.cos(np.arange(count)[:, None] * angle) * 2 / count
@@ -85,7 +85,7 @@ def tabulated(
             return function(r)
         middle, half = (high + low) / 2, (high - low) / 2
         count = _STRIDE * math.ceil(2 + 0.9 * half)
-        for nodes, matrix in (_grid(n) for n in (count, 2 * count) if n <= _MAX_NODES):
+        for nodes, matrix in (chebyshev_grid(n) for n in (count, 2 * count) if n <= _MAX_NODES):
             values = function(to_r(middle + half * nodes))
             sign = np.sign(values[0])
             series = matrix @ np.log(sign * values)
@@ -115,7 +115,7 @@ def tabulated(
 
 def tabulated_2d(function: Callable[[Array, Array], Array], x: Array, y: Array) -> Array:
     """Return ``function(x, y)`` at the points of two 1-D arrays, to 1e-11 of its local size."""
-    nodes, matrix = _grid(24)
+    nodes, matrix = chebyshev_grid(24)
     if x.size < 2 * nodes.size**2:
         return function(x, y)
     (x_mid, x_half), (y_mid, y_half) = (

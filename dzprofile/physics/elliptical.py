@@ -17,8 +17,8 @@ from dzprofile.numerics.quadrature import integrate
 from dzprofile.physics import projection
 from dzprofile.physics.profiles.base import Profile
 
-#: A function of a ring's log size below the point's own, and of ``sqrt(1 - (focus / z)**2)``.
-Kernel = Callable[[Array, Array], Array]
+#: A function of a ring's ``sqrt(1 - (focus / z)**2)``.
+Kernel = Callable[[Array], Array]
 
 
 class Ellipse:
@@ -27,6 +27,7 @@ class Ellipse:
     def __init__(self, profile: Profile, q: float, x: Array, y: Array) -> None:
         self.profile, self.q, self.x, self.y = profile, q, x, y
         self.radius = np.sqrt(q * x * x + y * y / q)
+        self._regular = (self.radius > 0) & (self.radius < np.inf)
 
     def surface_density(self) -> Array:
         """Return the surface density."""
@@ -40,11 +41,9 @@ class Ellipse:
         profile, q = self.profile, self.q
 
         def ring(v: Array, radius: Array, focus: Array) -> Array:
-            root, top = np.sqrt(1 + v * v), np.minimum(radius, profile.edge)
-            r = top * np.exp(-v * v / (1 + root))  # Quadratic at first, to smooth an edge.
-            mass = 2 * np.pi * r * r * projection.surface_density(profile, r) * v / root
-            shrink = r / radius
-            return mass * (2 + kernel(-np.log(shrink), np.sqrt(1 - focus * shrink**2)))
+            r = np.minimum(radius, profile.edge) / np.cosh(v)  # Slow at first, to smooth an edge.
+            mass = 2 * np.pi * r * r * projection.surface_density(profile, r) * np.tanh(v)
+            return mass * (2 + kernel(np.sqrt(1 - focus * (r / radius) ** 2)))
 
         def average(log_radius: Array, angle: Array) -> Array:
             radius = np.exp(log_radius)
@@ -54,8 +53,7 @@ class Ellipse:
             return total / projection.projected_mass(profile, radius)
 
         # The 2 keeps the tolerance absolute where a kernel passes through zero.
-        regular = (self.radius > 0) & (self.radius < np.inf)
-        out = np.zeros(self.radius.size)
+        regular, out = self._regular, np.zeros(self.radius.size)
         angle = np.arctan2(np.abs(self.y[regular]), q * np.abs(self.x[regular]))
         out[regular] = tabulated_2d(average, np.log(self.radius[regular]), angle) - 2
         return out
@@ -64,8 +62,8 @@ class Ellipse:
         """Return the average of the kernel's complex root to ``-power``."""
         if self.q == 1:
             return 1.0
-        real = self._average(lambda depth, root: (root**-power).real)
-        imaginary = self._average(lambda depth, root: (root**-power).imag)
+        real = self._average(lambda root: (root**-power).real)
+        imaginary = self._average(lambda root: (root**-power).imag)
         return real + 1j * np.sign(self.x * self.y) * imaginary
 
     def deflection(self) -> Array:
@@ -74,15 +72,18 @@ class Ellipse:
         return np.where(self.radius == 0, 0.0, np.conj(conjugate))
 
     def shear(self) -> Array:
-        """Return the shear as ``gamma1 + i gamma2``; NaN at the centre, where it has no limit."""
-        normal = self.q * self.x + 1j * self.y / self.q
-        local = self.surface_density() * np.conj(normal) / normal
-        return np.conj(local - self._pull() * self._mean_power(3) / (self.x + 1j * self.y) ** 2)
+        """Return the shear as ``gamma1 + i gamma2``; NaN at a cusp, where it has no limit."""
+        normal, surface = self.q * self.x + 1j * self.y / self.q, self.surface_density()
+        local = surface * np.conj(normal) / normal
+        shear = np.conj(local - self._pull() * self._mean_power(3) / (self.x + 1j * self.y) ** 2)
+        uniform = np.where(surface < np.inf, surface * (self.q - 1) / (self.q + 1), np.nan)
+        return np.where(self._regular, shear, uniform)
 
     def potential(self) -> Array:
         """Return the deflection potential, which is 0 at the centre."""
+        circle = projection.projected_potential(self.profile, self.radius)
         if self.q == 1:
-            return projection.projected_potential(self.profile, self.radius)
-        mean = self._average(lambda depth, root: depth + np.log(np.abs(1 + root)))
+            return circle
+        mean = self._average(lambda root: np.log(np.abs(1 + root)))
         shape = np.log(np.hypot(self.x, self.y) * math.sqrt(self.q) / (self.radius * (1 + self.q)))
-        return np.where(self.radius == 0, 0.0, self._pull() * (mean + shape))
+        return np.where(self._regular, circle + self._pull() * (mean + shape), circle)

@@ -11,15 +11,31 @@ from functools import partial
 import numpy as np
 
 from dzprofile.exceptions import UndefinedQuantityError
-from dzprofile.numerics.batch import Array
+from dzprofile.numerics.batch import Array, largest
 from dzprofile.numerics.quadrature import integrate
 from dzprofile.numerics.special import log_beta_integral
 from dzprofile.physics import projection
 from dzprofile.physics.gravity import Source
-from dzprofile.physics.limits import HUGE, ONE, TINY, central_amplitude, limit, piecewise
+from dzprofile.physics.limits import (
+    HUGE,
+    ONE,
+    TINY,
+    body_radius,
+    central_amplitude,
+    limit,
+    piecewise,
+)
 from dzprofile.physics.profiles.base import Profile
 
 Sources = tuple[Source, ...]
+#: Where the slope passes this, rounding swamps the integral, and its leading term does better.
+_CLIFF = 1e7
+
+
+class DivergenceError(UndefinedQuantityError):
+    """The Jeans integral diverges, for the elements that ``where`` marks."""
+
+    where: Array
 
 
 def _require_convergence(tracer: Profile, sources: Sources, beta: Array) -> None:
@@ -28,11 +44,13 @@ def _require_convergence(tracer: Profile, sources: Sources, beta: Array) -> None
     for source in sources:
         greatest = (tracer.outer_slope + 1 - source.outer_growth) / 2
         if np.count_nonzero(beta >= greatest):
-            raise UndefinedQuantityError(
+            error = DivergenceError(
                 f"The Jeans integral diverges at large radius for beta={np.nanmax(beta):g}: with "
                 f"this density and mass, beta must be below {np.nanmin(greatest):g}. "
                 "Use truncated=True."
             )
+            error.where = beta >= greatest
+            raise error
 
 
 def _dispersion(
@@ -42,22 +60,35 @@ def _dispersion(
     beta: Array,
     term: Callable[[Source, Array], Array],
     centre: Callable[[Source], Array],
+    across: Array = 1.0,
 ) -> Array:
-    """Add up the sources' terms, with their limits, and take the root."""
+    """Add up the sources' terms, with their limits, and take the root.
+
+    ``across`` is the wanted variance over the radial one, for a tracer in a thin shell.
+    """
     _require_convergence(tracer, sources, beta)
 
     def total(part: Callable[[Source], Array]) -> Array:
         return sum(np.where(source.total == 0, 0.0, part(source)) for source in sources)
 
-    def inside(r: Array) -> Array:
+    def summed(r: Array) -> Array:
         return tracer.many(lambda r: sum(term(source, r) for source in sources), r, sources, beta)
+
+    def inside(r: Array) -> Array:
+        slope = tracer.slope(r)
+        if largest(slope) < _CLIFF:
+            return summed(r)
+        local = across * sum(source.mass(r) for source in sources) / (r * slope)
+        return np.where(slope < _CLIFF, summed(np.where(slope < _CLIFF, r, 1 / tracer.c)), local)
 
     def far(source: Source) -> Array:
         if tracer.edge < math.inf or not np.any(source.outer_growth == 1):
             return limit((1 - source.outer_growth) if tracer.edge == math.inf else 1, 0.0)
         return limit(1 - source.outer_growth, term(source, HUGE))
 
-    return np.sqrt(piecewise(tracer, r, inside, lambda: total(centre), lambda r: total(far)))
+    return np.sqrt(
+        piecewise(tracer, r, inside, lambda: total(centre), lambda r: total(far)) + 0 * beta
+    )
 
 
 def velocity_dispersion(tracer: Profile, sources: Sources, r: Array, beta: Array) -> Array:
@@ -115,7 +146,8 @@ def _sight_term(tracer: Profile, beta: Array, source: Source, radius: Array) -> 
 def _sight_centre(tracer: Profile, beta: Array, source: Source) -> Array:
     slope, growth = tracer.inner_slope, source.inner_growth
     # A finite central column looks along the radius, and sees the radial pressure.
-    pressure = tracer.density(ONE) * tracer.moment(ONE, TINY, tracer.edge, 0.0, mass=source)
+    r = body_radius(tracer)
+    pressure = tracer.density(r) * tracer.moment(r, TINY, tracer.edge, 0.0, mass=source)
     pressure = pressure + tracer.density(TINY) * source.mass(TINY) / (growth - slope)
     column = projection.surface_density(tracer, np.float64(0))
     shallow = np.where(
@@ -129,7 +161,7 @@ def _sight_centre(tracer: Profile, beta: Array, source: Source) -> Array:
 def los_velocity_dispersion(tracer: Profile, sources: Sources, radius: Array, beta: Array) -> Array:
     """Return the line-of-sight dispersion at a projected radius."""
     term, centre = partial(_sight_term, tracer, beta), partial(_sight_centre, tracer, beta)
-    return _dispersion(tracer, sources, radius, beta, term, centre)
+    return _dispersion(tracer, sources, radius, beta, term, centre, 1 - beta)
 
 
 def aperture_velocity_dispersion(

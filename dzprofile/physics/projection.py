@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from dzprofile.numerics.batch import Array
+from dzprofile.numerics.batch import Array, largest
 from dzprofile.numerics.quadrature import integrate
-from dzprofile.physics.limits import ONE, TINY, limit, piecewise, require_slope
+from dzprofile.physics.limits import ONE, TINY, body_radius, limit, piecewise, require_slope
 from dzprofile.physics.profiles.base import LOG_4PI, Profile
 
 
@@ -66,7 +66,8 @@ def _mean(profile: Profile, radius: Array) -> Array:
 def _central(profile: Profile) -> Array:
     """Eq. 29, or its counterpart for any profile."""
     rate = 1 - profile.inner_slope
-    column = profile.density(ONE) * profile.moment(ONE, TINY, profile.edge, 1.0)
+    r = body_radius(profile)
+    column = r * profile.density(r) * profile.moment(r, TINY, profile.edge, 1.0)
     return np.where(rate > 0, 2 * (column + profile.density(TINY) * TINY / rate), np.inf)
 
 
@@ -95,14 +96,12 @@ def excess_surface_density(profile: Profile, radius: Array) -> Array:
     require_slope(profile, 1, "surface density")
 
     def inside(r: Array) -> Array:
-        if not profile.shape and np.size(r) > 250:  # It changes sign in a core, so has no log.
-            return _mean(profile, r) - _surface(profile, r)
         return _sphere(profile, r) - _project(profile, r, lambda t: _column(t) * np.exp(-2 * t))
 
     def centre() -> Array:
         return limit(1 - profile.inner_slope, profile.density(TINY) * TINY)
 
-    return piecewise(profile, radius, inside, centre, _point_mass)
+    return piecewise(profile, radius, lambda r: profile.many(inside, r), centre, _point_mass)
 
 
 def projected_mass(profile: Profile, radius: Array) -> Array:
@@ -125,13 +124,20 @@ def projected_potential(profile: Profile, radius: Array) -> Array:
         y = r * np.exp(-t)
         return np.exp(profile.log_density(y) + 3 * np.log(y) + LOG_4PI) * (t + 1 - math.log(2))
 
+    def inner_sphere(t: Array, profile: Profile, r: Array) -> Array:
+        return profile.mass(r * np.exp(-t))
+
     def outer_shell(t: Array) -> Array:
         cap = 2 / (1 + np.exp(2 * t))
         return 4 * np.pi * np.cosh(t) ** 2 * np.sinh(t) * (cap + np.log1p(-cap / 2))
 
     def inside(r: Array) -> Array:
         reach = np.log(np.nanmax(r * profile.c, initial=1.0)) + 6
-        inner = integrate(inner_shell, (profile, r), 0.0, math.inf, reach=reach)
+        if largest(profile.inner_slope) < 2.7:
+            inner = integrate(inner_shell, (profile, r), 0.0, math.inf, reach=reach)
+        else:  # By parts, so that the slow tail is a pure exponential, which can be summed.
+            inner = integrate(inner_sphere, (profile, r), 0.0, math.inf, reach=reach)
+            inner = inner + profile.mass(r) * (1 - math.log(2))
         return (inner + r * r * _project(profile, r, outer_shell)) / np.pi
 
     return piecewise(

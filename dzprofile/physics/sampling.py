@@ -8,6 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import logit
 
+from dzprofile.exceptions import UndefinedQuantityError
 from dzprofile.numerics.batch import Array
 from dzprofile.numerics.roots import find_root, first_root
 from dzprofile.physics import eddington, jeans, radial
@@ -19,6 +20,8 @@ _ROWS, _COLUMNS = 240, 320
 _LEVELS = np.linspace(-16, 16, 257)
 #: Share of the mass, at each end, that is put at the end of the table.
 _NEGLECTED = 1e-11
+#: The radii between which a density can be held in floating point.
+_REACH = np.array([1e-80, 1e80])
 _BLOCK = 30_000
 
 
@@ -46,7 +49,12 @@ class Sampler:
         self.mass = float(radial.enclosed_mass(profile, np.float64(self.extent)))
         share = np.array([_NEGLECTED, 1 - _NEGLECTED])
         ends = radial.radius_enclosing(profile, self.mass * share)
-        ends = np.where(np.isnan(ends), [1e-80, 1e80], ends)
+        ends = np.clip(np.where(np.isnan(ends), _REACH, ends), *_REACH)
+        if (unreachable := profile.mass(_REACH[0]) / self.mass) > 1e-6:
+            raise UndefinedQuantityError(
+                f"This cusp is too steep to sample: {unreachable:.1g} of the mass lies inside "
+                f"{_REACH[0]:g} r_vir. The central slope must be below about 2.92."
+            )
         # Rows crowd about the body of the halo, and thin out along its power laws.
         self._pivot = math.log(np.clip(0.5, *ends))
         self._stretched, r = self._grid(ends[0], ends[1], _ROWS)

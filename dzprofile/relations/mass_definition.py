@@ -123,12 +123,13 @@ class Boundaries:
         profile = build()
         if not self._contrast:
             return profile
-        for _ in range(80):
+        for count in range(80):
             change = sum(self._step(name, profile) for name in self._contrast)
             profile = build()
-            if largest(change) < 1e-13:
-                return profile
-        lost = np.where(change < 1e-10, 0.0, np.nan)
+            # A halo on the very wall can flip between existing and not; the rest need not wait.
+            if largest(np.where((change > 1e-4) & (count > 15), 0.0, change)) < 1e-13:
+                break
+        lost = np.where(change > 1e-10, np.nan, 0.0)
         return type(profile)(*(v + lost for v in profile.values.values()), edge=profile.edge)
 
     def _step(self, name: str, profile: Profile) -> Array:

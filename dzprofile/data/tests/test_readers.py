@@ -171,7 +171,7 @@ def test_workbooks_and_plain_hdf5(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert_allclose(rows(dz.read_rotation_curve(tmp_path / "a.xlsx")), ROWS)
-    book.create_sheet("notes").append(["hello"])
+    book.create_sheet("notes").append(["hello", 1])
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(ValueError, match="'notes'; choose one with sheet="):
         dz.read_rotation_curve(tmp_path / "a.xlsx")
@@ -247,6 +247,24 @@ def test_thousands_that_can_mean_nothing_else_and_an_empty_error_column(read):
     )
     assert profile.density.value.tolist() == [12.5e6, 1250.5, 1100]
     assert (profile.error, profile.notes[0]) == (None, "the error column is empty")
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["# D = 3.5 Mpc", "# Distance (kpc): 3500", "Distance;3,5;Mpc", "distance 3.5 +/- 0.1 Mpc"],
+)
+def test_a_distance_above_the_table(read, line):
+    assert_close(read(f"{line}\nR;V;err\n1;20;2\n2;30;2").distance, 3.5 * u.Mpc)
+
+
+def test_what_is_passed_over_is_noted(read):
+    text = (
+        "# Distance = 1 Mpc\nR(kpc) V(km/s) err V_HI V_stellar SBdisk\n1 20 2 3 4 5\n2 30 2 3 4 5"
+    )
+    assert read(text, distance=1000 * u.kpc).notes == (
+        "columns not used as baryons: 'V_HI', 'V_stellar'",
+    )
+    assert "not rescaled" in read(text, distance=2).notes[1]
 
 
 def test_missing_cells_are_nan_and_the_fit_counts_them(read):

@@ -3,6 +3,7 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.cosmology import Planck18
 from astropy.tests.helper import assert_quantity_allclose as assert_close
 from numpy.testing import assert_allclose
 
@@ -30,6 +31,16 @@ def test_particles_give_back_their_halo(particles, box):
     for name in ("s1", "c2"):
         assert abs(fit.values[name] - getattr(HALO, name)) < 3 * fit.errors[name]
     assert 0.4 < fit.chi2 / fit.dof < 2
+
+
+def test_a_profile_passes_its_context_on_to_fits(particles):
+    context = {"redshift": 2, "cosmology": Planck18, "mass_definition": "200c", "truncated": False}
+    profile = dz.density_from_particles(
+        *particles, bins=20, redshift=2, cosmology=Planck18, mass_definition="200c"
+    )
+    for halo in (dz.fit_density(profile).model, dz.haloes_from_table(dz.fit_densities([profile]))):
+        assert halo._context() == context
+        assert_close(halo.to_mass_definition("200c").m_vir.quantity, profile.m_vir)
 
 
 def test_a_satellite_does_not_pull_the_centre(particles):

@@ -42,6 +42,18 @@ def test_the_profile_that_made_the_haloes_wins(figure):
     assert len(comparison.plot(figure=figure).axes) == 8
 
 
+def test_a_table_of_fits_brings_its_mass_definition():
+    m_star, m_vir = np.geomspace(1e6, 2e9, 12), np.full(12, 1e11)
+    haloes = dz.halo_from_masses(m_star[:, None], 1e11, mass_definition="200c")
+    r = np.geomspace(0.01, 1, 20) * haloes.r_vir
+    own = dz.fit_prescription(
+        dz.fit_densities(r, haloes(r), m_vir=m_vir, m_star=m_star, mass_definition="200c")
+    )
+    again = dz.halo_from_masses(m_star[1:-1], 1e11, mass_definition="200c", prescription=own)
+    assert_allclose(again.c2, haloes.c2[1:-1, 0], rtol=0.1)
+    assert own.definition == "200c"
+
+
 def test_rotation_curves_are_ranked_by_information_criteria():
     curve = dz.mock_rotation_curve()
     table = dz.compare_profiles(curve, {"dz": "dz", "free": {"s1": "free"}, "nfw": "nfw"}).table

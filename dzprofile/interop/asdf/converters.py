@@ -19,6 +19,7 @@ _RECORDS = {
     name: f"dzprofile.{module}"
     for module, names in {
         "data.containers": "RotationCurve DensityProfile DispersionProfile ShearProfile",
+        "fitting.compare": "Comparison",
         "fitting.priors": "Uniform LogUniform Normal LogNormal",
         "fitting.result": "Covariance",
         "models.baryons": "PointMass UniformSphere IsothermalSphere Hernquist "
@@ -65,6 +66,16 @@ def _each(items: Any) -> Node:
     return {name: _stored(value) for name, value in items.items() if value is not None}
 
 
+def _with_cosmology(items: Node, way: str) -> Node:
+    """Turn any cosmology among ``items`` "to" a plain dictionary, or back "from" one."""
+    from dzprofile.fitting.record import cosmology_from_dict, cosmology_to_dict
+
+    if items.get("cosmology") is None:
+        return items
+    convert = cosmology_to_dict if way == "to" else cosmology_from_dict
+    return items | {"cosmology": convert(items["cosmology"])}
+
+
 def _constraints(model: Any) -> Node:
     """Return what astropy keeps on any model, beside its parameters."""
     node = _each({"name": model.name, "meta": _each(model.meta) or None})
@@ -104,8 +115,6 @@ class HaloConverter:
         self.types = [*built_in, *more]
 
     def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> Node:
-        from dzprofile.fitting.record import cosmology_to_dict
-
         if tied := [name for name, tie in model.tied.items() if tie]:
             warn(f"A tie is a function, and is not saved: {', '.join(tied)} will load untied.")
         parameters = {
@@ -116,7 +125,7 @@ class HaloConverter:
             }
             for name, value in zip(model.param_names, model._native(), strict=True)
         }
-        node = _each(model._context() | {"cosmology": cosmology_to_dict(model.cosmology)})
+        node = _each(_with_cosmology(model._context(), "to"))
         node |= {
             "profile": model.profile_name,
             "parameters": parameters,
@@ -131,18 +140,18 @@ class HaloConverter:
         return node | _constraints(model)
 
     def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
-        from dzprofile.fitting.record import cosmology_from_dict
-
         saved = _loaded(dict(node["parameters"]))
+        context = {
+            k: _loaded(node[k]) for k in ("redshift", "cosmology", "mass_definition", "truncated")
+        }
         model = _profile(node["profile"])(
             **{name: entry["value"] for name, entry in saved.items()},
             **{
                 key: {name: entry[key] for name, entry in saved.items()}
                 for key in ("fixed", "bounds")
             },
-            **{key: _loaded(node[key]) for key in ("redshift", "mass_definition", "truncated")},
+            **_with_cosmology(context, "from"),
             **node.get("model_set", {}),
-            cosmology=cosmology_from_dict(node["cosmology"]),
         )
         return _restore(
             model.as_model(node["quantity"], **_loaded(dict(node["quantity_options"]))), node
@@ -179,20 +188,18 @@ def _fields(item: Any) -> Node:
 
 
 class RecordConverter:
-    """Data, priors, baryons and relations."""
+    """Data, priors, baryons, relations and comparisons."""
 
     tags = _tags("record")
     types = tuple(f"{module}.{name}" for name, module in _RECORDS.items())
 
     def to_yaml_tree(self, item: Any, tag: str, ctx: Any) -> Node:
-        return {
-            "kind": type(item).__name__,
-            "fields": {k: _stored(v) for k, v in _fields(item).items()},
-        }
+        saved = {name: _stored(value) for name, value in _fields(item).items()}
+        return {"kind": type(item).__name__, "fields": _with_cosmology(saved, "to")}
 
     def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
         kind = getattr(importlib.import_module(_RECORDS[node["kind"]]), node["kind"])
-        return kind(**_loaded(dict(node["fields"])))
+        return kind(**_with_cosmology(_loaded(dict(node["fields"])), "from"))
 
 
 class FitConverter:
@@ -202,13 +209,9 @@ class FitConverter:
     types = ("dzprofile.fitting.result.FitResult",)
 
     def to_yaml_tree(self, result: Any, tag: str, ctx: Any) -> Node:
-        from dzprofile.fitting.record import cosmology_to_dict
-
-        options, space = dict(result.options), result._problem.space
+        options, space = _with_cosmology(dict(result.options), "to"), result._problem.space
         if not isinstance(options.get("profile", ""), str):
             options["profile"] = space.model.profile_name
-        if "cosmology" in options:
-            options["cosmology"] = cosmology_to_dict(options["cosmology"])
         if space.tie or callable(options.get("abundance_matching")):
             raise TypeError(
                 "This fit depends on a function, which cannot be saved. Save its model, or its "
@@ -222,14 +225,12 @@ class FitConverter:
 
     def from_yaml_tree(self, node: Node, tag: str, ctx: Any) -> Any:
         from dzprofile.fitting import density, dispersion, lensing, rotation  # noqa: F401 (each registers its data)
-        from dzprofile.fitting.record import cosmology_from_dict
         from dzprofile.fitting.result import FitResult
 
         saved = _loaded(dict(node))
         order = saved.pop("order")
         saved |= {key: {name: saved[key][name] for name in order} for key in ("values", "errors")}
-        if "cosmology" in saved["options"]:
-            saved["options"]["cosmology"] = cosmology_from_dict(saved["options"]["cosmology"])
+        saved["options"] = _with_cosmology(saved["options"], "from")
         return FitResult(**saved)
 
 

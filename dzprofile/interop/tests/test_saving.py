@@ -60,6 +60,17 @@ def test_plain_asdf_finds_the_extension(through_asdf, tmp_path):
             dz.load(tmp_path / "c.asdf")
 
 
+def test_comparisons_and_data_round_trip_and_a_lens_is_refused(through_asdf):
+    comparison = dz.compare_profiles(dz.mock_rotation_curve(), ["dz", "nfw"])
+    assert repr(through_asdf(comparison)) == repr(comparison)
+    profile = dz.DensityProfile(
+        [1, 2], [9, 5], cosmology=samples.CONTEXT["cosmology"], mass_definition="200c"
+    )
+    assert through_asdf(profile)._with_context({}) == profile._with_context({})
+    with pytest.raises(TypeError, match="A Lens cannot be saved"):
+        through_asdf(dz.Lens(samples.models()["halo"], 2))
+
+
 def test_a_tie_is_not_lost_in_silence(through_asdf):
     with pytest.warns(dz.DZProfileWarning, match="c will load untied"):
         through_asdf(dz.NFW(1e12, 9, tied={"c": lambda model: 9}))

@@ -69,6 +69,24 @@ def test_extrapolation_warns_once(keywords):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_an_absurd_halo_from_abundance_matching_warns():
+    with pytest.warns(dz.ExtrapolationWarning, match="1e16"):
+        halo_from_masses(1e12)
+
+
+def test_selecting_from_a_catalogue():
+    haloes = halo_from_masses([1e7, 10**8.9, 1e6], 1e10, on_invalid="nan", truncated=True)
+    good = haloes.select(~np.isnan(haloes.s1))
+    assert (haloes.shape, good.shape, good.select(1).shape, good.truncated) == (
+        (3,),
+        (2,),
+        (),
+        True,
+    )
+    assert_close(good.select(1)([1, 5]), halo_from_masses(1e6, 1e10)([1, 5]))
+    assert good.meta["m_star"].value.tolist() == [1e7, 1e6]
+
+
 def test_overrides():
     halo = halo_from_masses(1e9, 2e11, s1=[0.2, 1.0], truncated=True, name="two")
     assert_allclose([*halo.s1, *halo.c2], [0.2, 1.0, 10.289344, 10.289344], atol=1e-6)

@@ -150,3 +150,17 @@ def test_parallel_fit_dask():
     )
     assert_close(fitted.r_vir, truth.r_vir.ravel(), rtol=1e-5)
     assert fitted.redshift == 1
+
+
+@pytest.mark.parametrize("fitter", ["TRFLSQFitter", "DogBoxLSQFitter"])
+@pytest.mark.parametrize("unit", ["g/cm3", "kg/m3", "Msun/Mpc3"])
+def test_a_bounded_background_is_fitted_in_any_unit(fitter, unit):
+    r, background = np.geomspace(3, 900, 25) * u.kpc, 500 * u.Msun / u.kpc**3
+    y = (dz.DekelZhao(1e12, 0.5, 15)(r) + background).to(unit)
+    start = (2 * background).to(unit)
+    constant = Const1D(start, bounds={"amplitude": (start.value / 10, start.value * 10)})
+    model = dz.DekelZhao(5e11, 1, 10) + constant
+    fitted = getattr(fitting, fitter)()(model, r, y, weights=1 / y.value, maxiter=500)
+    assert_allclose(fitted.parameters[:3], [1e12, 0.5, 15], rtol=1e-4)
+    assert_allclose((fitted.amplitude_1.quantity / background).decompose(), 1, rtol=1e-4)
+    assert_allclose(fitted(r).to_value(unit), y.value, rtol=1e-5)

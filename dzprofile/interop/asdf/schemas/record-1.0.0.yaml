@@ -2,14 +2,15 @@
 ---
 $schema: http://stsci.edu/schemas/yaml-schema/draft-01
 id: asdf://dzprofile/schemas/record-1.0.0
-title: Data, a prior, a baryonic component or a relation
+title: Data, a prior, a baryonic component, a relation or a comparison
 type: object
 properties:
   kind:
     description: The name of its class.
     enum: [RotationCurve, DensityProfile, DispersionProfile, ShearProfile, Uniform, LogUniform,
            Normal, LogNormal, Covariance, PointMass, UniformSphere, IsothermalSphere, Hernquist,
-           Plummer, PowerLawMassRatio, Prescription, SlopeRelation, ConcentrationRelation]
+           Plummer, PowerLawMassRatio, Prescription, SlopeRelation, ConcentrationRelation,
+           Comparison]
   fields:
     description: The arguments of that class, by name.
     type: object
