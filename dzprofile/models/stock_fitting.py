@@ -181,6 +181,17 @@ class _Fittable:
             self._restore_when_done = False
             _restore(self)
             self._put_back({})
+            # Astropy 6 turns it on in the model that it was given, not in the copy that it fitted.
+            if (fitted := vars(self).pop("_last_copy", None)) is not None:
+                fitted.sync_constraints = True
+
+    def copy(self: Any) -> Any:
+        """Return a copy."""
+        vars(self).pop("_last_copy", None)
+        new = Model.copy(self)
+        if self._restore_when_done:
+            self._last_copy = new
+        return new
 
 
 def _add(left: Model, right: Model) -> CompoundModel:

@@ -104,8 +104,6 @@ def test_sums(unit):
     r = np.geomspace(0.1, 3000, 60) * u.kpc
     y = truth(r).to(unit or native)
     fitter = fitting.TRFLSQFitter(calc_uncertainties=True)
-    if unit:  # Astropy cannot step an amplitude of 1e-29, whatever stands beside it.
-        start.amplitude_2, start.amplitude_2.fixed = 500 * native, True
     fitted = fitter(
         start, *((r, y) if unit else (r.value, y.value)), weights=100 / y.value, maxiter=500
     )
