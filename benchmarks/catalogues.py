@@ -82,7 +82,7 @@ def rows() -> Iterator[Any]:
     theirs = partial(_plain_haloes, m_star, m_vir)
     ours = partial(dzprofile.halo_from_masses, m_star * u.Msun, m_vir * u.Msun)
     error = np.abs(ours().c.value / theirs()[1] - 1).max()
-    yield race("``halo_from_masses``, 1e6 haloes", "plain NumPy", 0.5, ours, theirs, (error, "-"))
+    yield race("``halo_from_masses``, 1e6 haloes", "plain NumPy", 0.5, ours, theirs, (error, "n/a"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dzprofile.ExtrapolationWarning)
         ours = partial(dzprofile.halo_from_masses, m_star * u.Msun)
@@ -95,7 +95,7 @@ def rows() -> Iterator[Any]:
             0.2,
             ours,
             theirs,
-            (error, "-"),
+            (error, "n/a"),
         )
     yield growth(
         "``halo_from_masses``, haloes",

@@ -77,7 +77,7 @@ def rows() -> Iterator[Any]:
     table = ours()
     r_squared, v_squared = (sum(table[p + k].value ** 2 for k in "xyz") for p in ("", "v"))
     # galpy ends its distribution function at rmax, so the Jeans dispersion is no test of it.
-    errors = _dispersion_error(gnfw, np.sqrt(r_squared), v_squared), "-"
+    errors = _dispersion_error(gnfw, np.sqrt(r_squared), v_squared), "n/a"
     yield race("Set-up and 1e5 gNFW particles", "galpy", 10, ours, theirs, errors)
     yield growth(
         "``sample``, particles (the result is 56 bytes each)",

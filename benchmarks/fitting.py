@@ -155,7 +155,9 @@ def _posterior() -> Race:
 
     seconds = np.divide(best_times(ours, theirs), list(found.values()))
     task = "One effective posterior sample, warm-up included"
-    return Race(task, "emcee on scalar NumPy", *seconds, 10, "-", "-", peak_memory(ours), np.nan)
+    return Race(
+        task, "emcee on scalar NumPy", *seconds, 10, "n/a", "n/a", peak_memory(ours), np.nan
+    )
 
 
 def rows() -> Iterator[Any]:

@@ -33,7 +33,9 @@ class Race(NamedTuple):
             self.peer,
             duration(self.seconds),
             f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2g}" if ratio < 1 else f"{ratio:.1f}",
-            f"{self.target:,.4g}" + " (missed)" * bool(ratio < self.target) if self.target else "-",
+            f"{self.target:,.4g}" + " (missed)" * bool(ratio < self.target)
+            if self.target
+            else "n/a",
             f"{self.error} / {self.peer_error}",
             f"{size(self.megabytes)} / {size(self.peer_megabytes)}",
         ]
@@ -84,7 +86,7 @@ def duration(seconds: float) -> str:
 def size(megabytes: float) -> str:
     """Write an amount of memory."""
     return (
-        "-"
+        "n/a"
         if megabytes != megabytes
         else f"{megabytes:,.0f}"
         if megabytes >= 10
@@ -128,7 +130,7 @@ def race(
     target: float,
     ours: Call,
     theirs: Call,
-    errors: tuple[Any, Any] = ("-", "-"),
+    errors: tuple[Any, Any] = ("n/a", "n/a"),
     share: float = 1.0,
 ) -> Race:
     """Time both sides. The peer does ``share`` of the job, and its time is scaled up to all."""

@@ -64,7 +64,9 @@ def _imports() -> Iterator[Race]:
     ]
     *ours, theirs = best_times(*calls)
     for (task, (_, target)), seconds in zip(commands.items(), ours, strict=True):
-        yield Race(task, f"``{base}``", seconds, theirs, round(target, 2), "-", "-", np.nan, np.nan)
+        yield Race(
+            task, f"``{base}``", seconds, theirs, round(target, 2), "n/a", "n/a", np.nan, np.nan
+        )
 
 
 def rows() -> Iterator[Any]:

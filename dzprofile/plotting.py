@@ -151,19 +151,21 @@ def plot_fit(result: Any, posterior: Any, figure: Any) -> Any:
 
     if style.log_radius:
         top.set_xscale("log")
+        ticker = require("matplotlib.ticker", "plot")
+        top.xaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1.5, 0.4)))
+        top.xaxis.set_major_formatter("{x:g}")
     else:
         top.set_xlim(left=0)
         top.set_ylim(bottom=min(0, top.get_ylim()[0]))
     top.set_ylabel(style.label)
     bottom.set(xlabel="Radius [kpc]", ylabel=f"Residual\n[{style.residual_unit}]")
-    if isinstance(
-        result.data, ShearProfile
-    ):  # Logarithmic, but for points that noise makes negative.
-        for axes in (top, bottom):
-            axes.set_yscale(
-                "symlog",
-                linthresh=10 ** np.floor(np.log10(max(np.abs(y).min(), 1e-3 * np.abs(y).max()))),
-            )
+    if isinstance(result.data, ShearProfile):
+        # Logarithmic, but linear through zero if noise has made a point negative.
+        least = 10 ** np.floor(np.log10(max(np.abs(y).min(), 1e-3 * np.abs(y).max())))
+        if y.min() > 0:
+            top.set_yscale("log")
+        else:
+            top.set_yscale("symlog", linthresh=10 * least)
     top.legend(edgecolor="0.85", framealpha=0.85, ncols=2, fontsize="small")
     top.set_title(_title(result.name), loc="left", **_LITERAL)
     quality = (

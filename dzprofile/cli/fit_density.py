@@ -19,7 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="FILE")
     reading = arguments.add_reading(parser)
     reading.add_argument(
-        "--table", metavar="FILE", help="a row for each halo, with m_vir, r_vir and m_star"
+        "--table",
+        metavar="FILE",
+        help="a row for each halo, with m_vir, r_vir, m_star and redshift",
     )
     add_density_flags(reading, arguments.add_parameters(parser))
     arguments.add_context(parser)

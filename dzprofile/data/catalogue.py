@@ -8,7 +8,7 @@ import numpy as np
 
 from dzprofile.data.columns import NAME_COLUMNS
 from dzprofile.data.containers import Measurements
-from dzprofile.data.headers import key, read_unit, split_heading
+from dzprofile.data.headers import is_unit, key, read_unit, split_heading
 from dzprofile.data.tables import FileOptions, read_table
 
 Data = TypeVar("Data", bound=Measurements)
@@ -24,13 +24,14 @@ _COLUMNS = {
         ("m_star", "mstar", u.Msun),
         ("m_vir", "mvir", u.Msun),
         ("r_vir", "rvir", u.kpc),
+        ("redshift", "redshift", u.one),
     ]
     for alias in aliases.split()
 }
 
 
-def with_catalogue(objects: dict[str, Data], table: Any) -> dict[str, Data]:
-    """Return the objects with what ``table`` knows of each. Other entries pass through."""
+def with_catalogue(objects: dict[str, Data], table: Any, given: dict[str, Any]) -> dict[str, Data]:
+    """Return the objects with what ``table`` knows and was not ``given``. Errors pass through."""
     raw = read_table(table, lambda name: key(name) in (*_COLUMNS, *NAME_COLUMNS), FileOptions())
     headings = [split_heading(name) for name in raw.names]
     keys = [key(name) for name, _ in headings]
@@ -40,9 +41,14 @@ def with_catalogue(objects: dict[str, Data], table: Any) -> dict[str, Data]:
         if alias in _COLUMNS:
             name, default = _COLUMNS[alias]
             # In L[3.6] the bracket is a band, not a unit.
-            stated = raw.units[index] or (headings[index][1] if alias != "l" else None)
+            bracket = headings[index][1] or ""
+            stated = raw.units[index] or (
+                bracket if alias != "l" or (is_unit(bracket) and "L" in bracket) else None
+            )
             columns[name] = raw.numbers(index) * (read_unit(stated) if stated else default)
-            assumed[name] = () if stated else (f"units assumed: {name} in {default}",)
+            assumed[name] = (
+                () if stated or default == u.one else (f"units assumed: {name} in {default}",)
+            )
     if not named or not columns:
         raise ValueError(
             f"{raw.label} is no table of objects: it needs a column of names ({NAME_COLUMNS[0]}), "
@@ -61,6 +67,7 @@ def with_catalogue(objects: dict[str, Data], table: Any) -> dict[str, Data]:
         if name not in row_of:
             return replace(data, notes=(*item.notes, "not in the table of objects"))
         wanted = [field.name for field in fields(data) if field.name in columns]
+        wanted = [field for field in wanted if given.get(field) is None]
         facts = {
             k: columns[k][row_of[name]] for k in wanted if np.isfinite(columns[k][row_of[name]])
         }

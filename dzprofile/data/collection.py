@@ -73,7 +73,7 @@ def read_what_can_be(source: Any, table: Any = None, **options: Any) -> dict[str
         for name, curve in found.items():
             curves[f"{name} ({path})" if name in curves else name] = curve
     table = own_table if table is None else table
-    return curves if table is None else with_catalogue(curves, table)
+    return curves if table is None else with_catalogue(curves, table, options)
 
 
 def read_rotation_curves(

@@ -19,9 +19,10 @@ _SIDES = {
     "error_plus": "plus high upper hi up pos p 2".split(),
 }
 ERRORS = ("error", *_SIDES)
+NO_ERRORS = "no error column found"
 NAME_COLUMNS = ("name", "galaxy", "halo", "id", "object", "haloid")
 _SENTINELS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
-_BARYONS = re.compile(r"(?:v|vel|velocity|vc)?(?:gas|hi$|h2|star|stell|dis[ck]|bul|bar)")
+_BARYONS = re.compile(r"(?:v|vel|velocity|vc)?(?:gas|hi$|h2|star|stell|dis[ck]|bul|bar)|v[dgb]$")
 _RADII = "radius r rad radii rkpc rproj rp rgc rgal rmid theta galactocentricradius projectedradius"
 
 
@@ -59,7 +60,8 @@ def _error_names(stems: tuple[str, ...], sides: tuple[str, ...] = ("",)) -> set[
     words = {
         n: _ERROR_WORDS if n else ("err", "error", "errors", "unc", "uncertainty") for n in stems
     }
-    return {f.format(w=w, n=n, s=s) for f in forms for n in stems for w in words[n] for s in sides}
+    names = {f.format(w=w, n=n, s=s) for f in forms for n in stems for w in words[n] for s in sides}
+    return names - {f"{n}d" for n in stems}  # Vd is a disk, or a dispersion.
 
 
 class Selection:
@@ -158,7 +160,10 @@ class Selection:
         if ("error_minus" in self.index) != ("error_plus" in self.index):
             self._require(*_SIDES)
         if not any(role in self.index or role in self._declined for role in ERRORS):
-            self.notes.append("no error column found")
+            self.notes.append(NO_ERRORS)
+        found = self.index.get("error") if self.layout.extras and self._keys else None
+        if found is not None and "sig" in self._keys[found]:  # It could be a dispersion.
+            self.notes.append(f"errors taken from {self.raw.title(found)}")
 
     def _note_baryons(self) -> None:
         """Name any baryon curve that is passed over, since its mass would go to the halo."""
@@ -239,7 +244,20 @@ class Selection:
                 )
             return self.layout.unit
         unit = found[self.layout.measured].unit
+        name = self._keys[self.index[role]] if self._keys and role in ERRORS else ""
+        if "log" in name:
+            return u.dex
+        if isinstance(unit, u.DexUnit) and self._names_linear(name):
+            raise ValueError(
+                f"{self.raw.label}: {self.raw.title(self.index[role])} could be in dex or in "
+                f"{unit.physical_unit}. Set it with units={{{role!r}: ...}}."
+            )
         return u.dex if isinstance(unit, u.DexUnit) else unit
+
+    def _names_linear(self, error: str) -> bool:
+        """Say whether an error is named after the quantity, beside a column of its logarithm."""
+        measured = self._keys[self.index[self.layout.measured]] if error else ""
+        return measured.startswith("log") and re.sub("^log(10)?", "", measured) in error
 
     def _numbers(self, index: int) -> Any:
         values = self.raw.numbers(index)

@@ -149,7 +149,13 @@ def _read_csv(text: str) -> Table:
         name, _, unit = heading.removesuffix("]").partition(" [")
         cells = [row[index] for row in rows]
         if name == META:
-            table.meta[META] = json.loads(cells[0]) if cells else {}
+            first, *others = (json.loads(cell) for cell in dict.fromkeys(cells or ["{}"]))
+            if any(other | {"version": 0} != first | {"version": 0} for other in others):
+                raise ValueError(
+                    "These rows come from fits with different profiles or options, as their "
+                    f"{META} column shows. Keep each kind in its own file."
+                )
+            table.meta[META] = first
         else:
             table[name] = _typed(cells, name in _TEXT_COLUMNS)
             table[name].unit = unit or None

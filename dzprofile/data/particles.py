@@ -117,6 +117,17 @@ def _virial_radius(r: Array, mass: Array, density: float) -> float:
     return float(radius)
 
 
+def _filled_radius(xyz: Array, r: Array, center: Array, box: Array | None, wanted: float) -> float:
+    """Return ``wanted``, or the distance to the nearest side of a cut-out that ends inside it."""
+    step = max(len(xyz) // 1_000_000, 1)
+    offsets = _offsets(xyz[::step], center, box)
+    reach = min(min(axis.max(), -axis.min()) for axis in offsets.T)
+    gap = 1 - reach / wanted
+    # About this many particles would lie in the cap beyond that side, had there been no cut.
+    missing = 0.3 * gap**2 * np.count_nonzero((r[::step] > reach / 2) & (r[::step] < wanted))
+    return float(reach) if gap > 0.025 and missing > 50 else wanted
+
+
 def density_from_particles(
     positions: Any,
     masses: Any = None,
@@ -160,7 +171,8 @@ def density_from_particles(
     DensityProfile
         With Poisson errors, the edges, the enclosed masses, ``r_vir``, and as ``m_vir`` the
         mass of the particles inside it. It passes the redshift, the cosmology and the mass
-        definition on to fits.
+        definition on to fits. Shells that reach beyond a side of the cut-out are NaN, with a note,
+        and ``m_vir`` is then given only if the virial sphere is whole.
     """
     xyz, mass = _particles(positions, masses, cosmology)
     box = None if box_size is None else as_positive(box_size, KPC, "box_size", cosmology)
@@ -185,8 +197,20 @@ def density_from_particles(
         raise ValueError("bins must be at least 1, and radial_range two rising positive numbers.")
     if box is not None and max(edges[-1], radius) > np.min(box) / 2:
         raise ValueError(f"The shells reach {max(edges[-1], radius):.4g} kpc, beyond half the box.")
+    outermost = max(edges[-1], radius)
+    filled = _filled_radius(xyz, r, origin, box, outermost)
+    whole = filled >= 0.975 * radius
+    notes: tuple[str, ...] = ()
+    if not whole and r_vir is None:
+        raise ValueError(
+            f"The particles end {filled:.4g} kpc from the centre on one side, inside the virial "
+            f"radius (at least {radius:.4g} kpc). Cut out more of them, or give r_vir."
+        )
     shell = np.searchsorted(edges, r)
     in_shell, variance = (np.bincount(shell, w, edges.size + 1)[:-1] for w in (mass, mass * mass))
+    if filled < outermost:
+        in_shell[edges > filled] = variance[edges > filled] = np.nan
+        notes = (f"the particles fill only the inner {filled:.4g} kpc",)
     volume = np.diff(4 / 3 * np.pi * edges**3)
     return DensityProfile(
         np.sqrt(edges[1:] * np.where(edges[:-1] > 0, edges[:-1], edges[1] / 4)),
@@ -194,10 +218,11 @@ def density_from_particles(
         with_unit(np.sqrt(variance[1:]) / volume, DENSITY),
         edges=edges,
         enclosed_mass=np.cumsum(in_shell)[1:],
-        m_vir=mass[r <= radius].sum(),
+        m_vir=mass[r <= radius].sum() if whole else None,
         r_vir=radius,
         redshift=redshift,
         cosmology=cosmology,
         mass_definition=mass_definition,
         name=name,
+        notes=notes,
     )

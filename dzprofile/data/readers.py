@@ -12,7 +12,7 @@ import numpy as np
 
 from dzprofile.data.ahf import is_ahf, read_ahf
 from dzprofile.data.catalogue import with_catalogue
-from dzprofile.data.columns import Layout, Selection
+from dzprofile.data.columns import NO_ERRORS, Layout, Selection
 from dzprofile.data.containers import (
     DensityProfile,
     DispersionProfile,
@@ -23,7 +23,7 @@ from dzprofile.data.containers import (
 from dzprofile.data.headers import key, parse_unit, split_heading
 from dzprofile.data.raw import RawTable, clean
 from dzprofile.data.tables import FileOptions, Member, read_table
-from dzprofile.units import DENSITY, KPC, MSUN, SPEED, as_value
+from dzprofile.units import DENSITY, KPC, MSUN, SPEED, as_value, little_h_power
 
 Data = TypeVar("Data", bound=Measurements)
 
@@ -77,7 +77,10 @@ def source_name(source: Any) -> str | None:
     return None
 
 
-def _stated_facts(raw: RawTable, wanted: set[str], notes: list[str]) -> dict[str, Any]:
+def _stated_facts(
+    raw: RawTable, wanted: set[str], notes: list[str], radius_unit: u.UnitBase = KPC
+) -> dict[str, Any]:
+    """Return what the comments say. One that could be read in two ways is noted, and left."""
     facts: dict[str, Any] = {}
     for name in (name for name in _FACTS if name in wanted):
         aliases, default = _FACTS[name]
@@ -86,6 +89,12 @@ def _stated_facts(raw: RawTable, wanted: set[str], notes: list[str]) -> dict[str
             facts |= {} if value is None else {name: value}
             continue
         stated = _STATED.fullmatch(clean(str(value)))
+        if stated and raw.decimal != "," and re.fullmatch(r"[1-9]\d{0,2},\d{3}", stated[1]):
+            stated = None
+        if (default == KPC and radius_unit != KPC) or (
+            default == MSUN and little_h_power(radius_unit)
+        ):
+            default = None
         try:
             unit = parse_unit(stated[3]) if stated and stated[3] else default
         except ValueError:
@@ -93,6 +102,8 @@ def _stated_facts(raw: RawTable, wanted: set[str], notes: list[str]) -> dict[str
         if not stated or unit is None:
             notes.append(f"the file's {name}, {value!r}, was not understood")
             continue
+        if not stated[3] and unit not in (u.deg, u.one):
+            notes.append(f"units assumed: {name} in {unit}")
         facts[name] = float(stated[1].replace(",", ".")) * unit
         if stated[2] and f"{name}_error" in wanted:
             facts[f"{name}_error"] = float(stated[2].replace(",", ".")) * unit
@@ -133,6 +144,8 @@ def read_objects(
     options = FileOptions(sheet, decimal, encoding)
     raw = read_table(source, lambda name: key(name) in layout.known or key(name) in chosen, options)
     if kind is DensityProfile and is_ahf(raw):
+        if columns or units:
+            raise ValueError(f"{raw.label} is AHF output, whose columns and units are fixed.")
         return read_ahf(raw, given)  # type: ignore[return-value]
     if not raw.columns or not len(raw.columns[0]):
         raise ValueError(f"{raw.label} holds no rows.")
@@ -142,8 +155,11 @@ def read_objects(
     if unknown := set(given) - wanted:
         raise TypeError(f"A {kind.__name__} has no {', '.join(sorted(unknown))}.")
     given = {name: value for name, value in given.items() if value is not None}
-    facts = _stated_facts(raw, wanted - set(given), selection.notes) | given
     radius = found["radius"]
+    length = getattr(radius.unit, "physical_unit", radius.unit)
+    facts = _stated_facts(raw, wanted - set(given), selection.notes, length) | given
+    if "covariance" in facts and NO_ERRORS in selection.notes:
+        selection.notes.remove(NO_ERRORS)
     selection.notes += _relabelled(raw, given, radius.unit.is_equivalent(u.rad))
     if (negative := np.flatnonzero(radius.value < 0)).size and not isinstance(radius, u.Dex):
         raise ValueError(
@@ -165,6 +181,8 @@ def read_objects(
             )  # type: ignore[call-arg]
         except ValueError as error:
             raise type(error)(f"{raw.label}: {error}") from None
+        if kind is ShearProfile and np.any(np.diff(rows) < 0):
+            vars(objects[str(own["name"])])["_resorted"] = True  # A later covariance would not be.
     return objects
 
 
@@ -248,7 +266,8 @@ def read_density_profiles(
     ----------
     source : path-like, `~astropy.table.Table`, DataFrame or dict
     table : path-like, `~astropy.table.Table`, DataFrame or dict, optional
-        A row for each halo, with its name and any of ``m_vir``, ``r_vir`` and ``m_star``.
+        A row for each halo, with its name and any of ``m_vir``, ``r_vir``, ``m_star`` and
+        ``redshift``. Keywords override it.
     **options
         As for `read_rotation_curve`, with the fields of `DensityProfile`.
 
@@ -258,7 +277,7 @@ def read_density_profiles(
         By name. AHF haloes are named "0", "1" and so on, and hold the dark matter alone.
     """
     profiles = read_objects(DensityProfile, source, **options)
-    return profiles if table is None else with_catalogue(profiles, table)
+    return profiles if table is None else with_catalogue(profiles, table, options)
 
 
 def read_dispersion_profile(source: Any, *, name: Any = None, **options: Any) -> DispersionProfile:

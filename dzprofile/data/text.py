@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from dzprofile.data.columns import NAME_COLUMNS
 from dzprofile.data.headers import BLANK, is_unit, key, split_heading
 from dzprofile.data.raw import NUMBER, RawTable, clean
 
@@ -132,7 +133,13 @@ def read_rows(rows: list[Row], label: str, known: Known) -> RawTable:
     for row in rows[position + 1 :]:
         if not data and (found := _units(row, fitted(row))):
             units = found
-        elif not row.commented:
+        elif row.commented:
+            if data and row.line < numeric[-1].line and _starts_anew(row, fitted(row), names):
+                raise ValueError(
+                    f"{label}, line {row.line}: a second table begins here. Give each object its "
+                    "own file, or add a column of names."
+                )
+        else:
             if len(row.cells) < width or _width(row.cells) > width:
                 raise ValueError(
                     f"{label}, line {row.line}: expected {width} cells and found "
@@ -150,6 +157,14 @@ def read_rows(rows: list[Row], label: str, known: Known) -> RawTable:
     }
     columns = [[row.cells[i] for row in data] for i in range(width)]
     return RawTable(label, names, columns, list(units), [row.line for row in data], facts)
+
+
+def _starts_anew(row: Row, cells: list[str] | None, names: list[str]) -> bool:
+    """Say whether a comment among the data repeats the header, or names another object."""
+    if {key(name) for name in names} & set(NAME_COLUMNS):
+        return False
+    fact = _FACT.fullmatch(row.text[:200])
+    return bool(names and cells == names) or bool(fact and key(fact[1]) in NAME_COLUMNS)
 
 
 def _find_header(

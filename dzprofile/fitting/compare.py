@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from dzprofile.exceptions import ExtrapolationWarning
 from dzprofile.fitting.batch import by_name, run_job
 from dzprofile.fitting.density import fit_density
 from dzprofile.fitting.options import CONTEXT
+from dzprofile.fitting.priors import Prior
 from dzprofile.fitting.record import failed_row, plain, rows_to_table
 from dzprofile.fitting.rotation import fit_rotation_curve
 from dzprofile.models.from_masses import halo_from_masses
@@ -223,6 +224,13 @@ def compare_profiles(
     kinds = {type(item) for _, item in named if not isinstance(item, Exception)}
     if kinds not in ({DensityProfile}, {RotationCurve}):
         raise TypeError("compare_profiles takes DensityProfile objects or RotationCurve objects.")
+    if kinds == {DensityProfile}:  # The prescriptions and the statistics read these from the data.
+        known = {
+            name: value
+            for name in ("m_vir", "r_vir", "m_star")
+            if not isinstance(value := parameters.get(name), str | Prior | None)
+        }
+        named = [(k, v if isinstance(v, Exception) else replace(v, **known)) for k, v in named]
     fits = {label: parameters | own for label, own in _labelled(profiles, "").items()}
     shared = {
         name: parameters[name] for name in ("prescription", *_HALO_KEYWORDS) if name in parameters

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dzprofile.data.columns import NO_ERRORS
 from dzprofile.data.containers import ShearProfile
 from dzprofile.data.readers import read_shear_profile
 from dzprofile.fitting.options import Defaults, make_space
@@ -151,7 +152,13 @@ def fit_excess_surface_density(
     elif covariance is None:
         data = as_data(ShearProfile, read_shear_profile, R, None, error)
     elif isinstance(R, ShearProfile):
-        data = replace(R, covariance=covariance)
+        if not hasattr(covariance, "unit") or vars(R).get("_resorted"):
+            raise ValueError(
+                "Beside a ShearProfile, covariance needs a unit, and rows that were not re-sorted. "
+                "Give it to read_shear_profile, or to ShearProfile, with the data."
+            )
+        notes = tuple(note for note in R.notes if note != NO_ERRORS)
+        data = replace(R, covariance=covariance, notes=notes)
     else:
         data = read_shear_profile(R, covariance=covariance)
     options = {

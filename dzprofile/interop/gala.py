@@ -28,6 +28,8 @@ class HaloPotential(_potential.PotentialBase):
         return self._shaped(super().replicate(**kwargs))
 
     def _shaped(self, new: Any) -> Any:
+        if np.any(new.origin != 0):
+            raise ValueError("gala ignores the origin of a potential written in Python.")
         new._profile = self._profile
         return new
 

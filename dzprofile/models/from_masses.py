@@ -242,6 +242,9 @@ class _Builder:
             ways["abundance matching gives a halo above 1e16 Msun, and none is known"] = (
                 found["m_vir"] > 1e16
             )
+        for name in ("m_star", "m_vir"):
+            mass = given.get(name, 0.0)
+            ways[f"{name} is below 20 Msun, so perhaps a logarithm"] = (mass > 0) & (mass < 20)
         if reasons := [reason for reason, where in ways.items() if np.any(where)]:
             warn(f"Extrapolating: {'; '.join(reasons)}.", ExtrapolationWarning)
 

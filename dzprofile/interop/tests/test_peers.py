@@ -54,6 +54,8 @@ def test_gala():
         np.trace(potential.hessian(position)[..., 0]) * R**2,
         3 * SPEED**2 * HALO(R) / HALO.mean_density(R),
     )
+    with pytest.raises(ValueError, match="origin"):
+        potential.replicate(origin=position)
     for radial in (0, 90):
         start = gala.dynamics.PhaseSpacePosition(
             position, u.Quantity([radial * KMS, SPEED, 0 * KMS])
