@@ -51,7 +51,6 @@ def _in_flags(message: str) -> str:
 
     message = re.sub(r"\b(columns|units)=\{(.*?)\}", pairs, message)
     message = re.sub(r"\b(overwrite|truncated)=True", r"--\1 ", message)
-    message = re.sub(r"(--\w+) +\.(?=\s|$)", r"\1.", message)
     message = re.sub(
         r"\b(sheet|decimal|name|distance|profile|columns|units)=(?![\d])", r"--\1 ", message
     )

@@ -8,6 +8,7 @@ from astropy.cosmology.units import littleh
 from dzprofile.data.containers import DensityProfile
 from dzprofile.data.headers import split_heading
 from dzprofile.data.raw import RawTable
+from dzprofile.data.shells import shell_radii, shell_volume
 from dzprofile.units import KPC, MSUN
 
 _LENGTH, _MASS = KPC / littleh, MSUN / littleh
@@ -35,13 +36,12 @@ def read_ahf(raw: RawTable, given: dict[str, Any]) -> dict[str, DensityProfile]:
     profiles = {}
     for number, rows in enumerate(np.split(np.arange(radius.size), starts)):
         edges = np.append(0, radius[rows])
-        density = np.diff(dark[rows], prepend=0) / np.diff(4 / 3 * np.pi * edges**3)
-        middle = np.sqrt(edges[1:] * np.maximum(edges[:-1], edges[1] / 4))
+        density = np.diff(dark[rows], prepend=0) / shell_volume(edges[:-1], edges[1:])
         facts = {"m_vir": dark[rows[-1]] * _MASS, "r_vir": edges[-1] * _LENGTH, "name": str(number)}
         if "M_star" in names:
             facts["m_star"] = stars[rows[-1]] * _MASS
         profiles[str(number)] = DensityProfile(
-            middle * _LENGTH,
+            shell_radii(edges) * _LENGTH,
             np.where(signed[rows] > 0, np.maximum(density, 0), np.nan) * _MASS / _LENGTH**3,
             edges=edges * _LENGTH,
             enclosed_mass=dark[rows] * _MASS,

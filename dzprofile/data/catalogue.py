@@ -7,25 +7,25 @@ import astropy.units as u
 import numpy as np
 
 from dzprofile.data.columns import NAME_COLUMNS
-from dzprofile.data.containers import Measurements
+from dzprofile.data.containers import FACT_UNITS, Measurements
 from dzprofile.data.headers import is_unit, key, read_unit, split_heading
 from dzprofile.data.tables import FileOptions, read_table
 
 Data = TypeVar("Data", bound=Measurements)
 
 _COLUMNS = {
-    alias: (name, unit)
-    for name, aliases, unit in [
-        ("distance", "d distance", u.Mpc),
-        ("distance_error", "ed distanceerror", u.Mpc),
-        ("inclination", "inc inclination", u.deg),
-        ("inclination_error", "einc inclinationerror", u.deg),
-        ("luminosity", "l luminosity", u.Lsun),
-        ("m_star", "mstar", u.Msun),
-        ("m_vir", "mvir", u.Msun),
-        ("r_vir", "rvir", u.kpc),
-        ("redshift", "redshift", u.one),
-    ]
+    alias: name
+    for name, aliases in {
+        "distance": "d distance",
+        "distance_error": "ed distanceerror",
+        "inclination": "inc inclination",
+        "inclination_error": "einc inclinationerror",
+        "luminosity": "l luminosity",
+        "m_star": "mstar",
+        "m_vir": "mvir",
+        "r_vir": "rvir",
+        "redshift": "redshift",
+    }.items()
     for alias in aliases.split()
 }
 
@@ -39,7 +39,8 @@ def with_catalogue(objects: dict[str, Data], table: Any, given: dict[str, Any]) 
     columns, assumed = {}, {}
     for index, alias in enumerate(keys):
         if alias in _COLUMNS:
-            name, default = _COLUMNS[alias]
+            name = _COLUMNS[alias]
+            default = FACT_UNITS[name]
             # In L[3.6] the bracket is a band, not a unit.
             bracket = headings[index][1] or ""
             stated = raw.units[index] or (
@@ -52,7 +53,7 @@ def with_catalogue(objects: dict[str, Data], table: Any, given: dict[str, Any]) 
     if not named or not columns:
         raise ValueError(
             f"{raw.label} is no table of objects: it needs a column of names ({NAME_COLUMNS[0]}), "
-            f"and one of {', '.join(sorted({name for name, _ in _COLUMNS.values()}))}."
+            f"and one of {', '.join(sorted(set(_COLUMNS.values())))}."
         )
     names = raw.text(named[0])
     row_of = {name: row for row, name in enumerate(names)}

@@ -21,7 +21,7 @@ from dzprofile.units import (
     with_unit,
 )
 
-_FACT_UNITS = {
+FACT_UNITS = {
     "distance": u.Mpc,
     "distance_error": u.Mpc,
     "inclination": u.deg,
@@ -56,9 +56,9 @@ class Measurements:
     def __post_init__(self) -> None:
         state = vars(self)  # Frozen to users; set here once.
         measured, unit = self._measured
-        for key in _FACT_UNITS.keys() & state.keys():
+        for key in FACT_UNITS.keys() & state.keys():
             if state[key] is not None:
-                state[key] = keep_little_h(state[key], _FACT_UNITS[key], key)
+                state[key] = keep_little_h(state[key], FACT_UNITS[key], key)
                 if state[key].ndim:
                     raise ValueError(f"{key} must be a single value; got shape {state[key].shape}.")
         state["radius"] = keep_little_h(self._length(self.radius), KPC, "radius")
@@ -114,9 +114,9 @@ class Measurements:
 
     def __repr__(self) -> str:
         present = [f.name for f in fields(self) if getattr(self, f.name) is not None]  # type: ignore[arg-type]
-        facts = [f"{key}={getattr(self, key):.4g}" for key in present if key in _FACT_UNITS]
+        facts = [f"{key}={getattr(self, key):.4g}" for key in present if key in FACT_UNITS]
         columns = [
-            key for key in present if key not in (*_FACT_UNITS, *CONTEXT_FIELDS, "name", "notes")
+            key for key in present if key not in (*FACT_UNITS, *CONTEXT_FIELDS, "name", "notes")
         ]
         head = f"{type(self).__name__}{f' {self.name}' if self.name else ''}: {len(self)} rows"
         return f"<{'; '.join([f'{head} of ' + ', '.join(columns), *facts, *self.notes])}>"

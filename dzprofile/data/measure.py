@@ -6,6 +6,7 @@ import numpy as np
 from astropy.cosmology import Cosmology
 
 from dzprofile.data.containers import DensityProfile
+from dzprofile.data.shells import shell_volume, within
 from dzprofile.exceptions import UndefinedQuantityError
 from dzprofile.models.halo import HaloModel
 from dzprofile.numerics.batch import Array
@@ -21,10 +22,6 @@ class _Curves(NamedTuple):
     log_density: Array
     r_speed: Array
     speed: Array
-
-
-def _within(r: Array, low: float, high: float) -> Array:
-    return (r >= low * (1 - 1e-9)) & (r <= high * (1 + 1e-9))
 
 
 def _summed_mass(r: Array, density: Array, edges: Array) -> tuple[Array, Array]:
@@ -43,7 +40,7 @@ def _summed_mass(r: Array, density: Array, edges: Array) -> tuple[Array, Array]:
     if (density[:4] > 0).all():
         slope = np.clip(-np.polyfit(np.log(r[:4]), np.log(density[:4]), 1)[0], 0, 2.5)
     centre = 4 * np.pi * density[0] * r[0] ** slope * inner[0] ** (3 - slope) / (3 - slope)
-    return outer, centre + np.cumsum(density * 4 / 3 * np.pi * (outer**3 - inner**3))
+    return outer, centre + np.cumsum(density * shell_volume(inner, outer))
 
 
 def _curves(data: DensityProfile, cosmology: Cosmology) -> _Curves:
@@ -55,7 +52,7 @@ def _curves(data: DensityProfile, cosmology: Cosmology) -> _Curves:
     r = as_value(data.radius, KPC, "radius", cosmology)
     order = np.argsort(r)[np.sort(r) > 0]
     r, density = r[order], as_value(data.density, DENSITY, "density", cosmology)[order]
-    used = _within(r, 0.01 * r_vir, r_vir) & (density > 0) & np.isfinite(density)
+    used = within(r, 0.01 * r_vir, r_vir) & (density > 0) & np.isfinite(density)
     if np.unique(r[used]).size < max(used.sum(), 5):
         raise ValueError(
             "This needs at least 5 points between 0.01 and 1 r_vir, at distinct radii."
@@ -66,7 +63,7 @@ def _curves(data: DensityProfile, cosmology: Cosmology) -> _Curves:
     else:
         r_speed = r if edges is None else edges[:, 1]
         mass = as_value(data.enclosed_mass, MSUN, "enclosed_mass", cosmology)[order]
-    inside = _within(r_speed, 0.01 * r_vir, r_vir) & (mass >= 0)
+    inside = within(r_speed, 0.01 * r_vir, r_vir) & (mass >= 0)
     speed = np.sqrt(G * mass[inside] / r_speed[inside])
     return _Curves(r_vir, r[used], np.log10(density[used]), r_speed[inside], speed)
 
@@ -74,7 +71,7 @@ def _curves(data: DensityProfile, cosmology: Cosmology) -> _Curves:
 def _measure(curves: _Curves) -> dict[str, float]:
     from scipy.signal import savgol_filter
 
-    log_r, inner = np.log10(curves.r), _within(curves.r, 0, 0.02 * curves.r_vir)
+    log_r, inner = np.log10(curves.r), within(curves.r, 0, 0.02 * curves.r_vir)
     s1 = -np.polyfit(log_r[inner], curves.log_density[inner], 1)[0] if inner.sum() > 1 else np.nan
     even = np.linspace(log_r[0], log_r[-1], log_r.size)  # The filter needs even steps.
     slope = np.interp(even, log_r, -np.gradient(curves.log_density, log_r))
@@ -140,7 +137,7 @@ def measure_residuals(data: DensityProfile, model: HaloModel) -> dict[str, float
     measured = _measure(curves)
 
     def rms(residuals: Array, r: Array, high: float) -> float:
-        inside = _within(r, 0, high * curves.r_vir)
+        inside = within(r, 0, high * curves.r_vir)
         return float(np.sqrt(np.mean(residuals[inside] ** 2))) if inside.any() else np.nan
 
     def own(name: str) -> float:

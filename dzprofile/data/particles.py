@@ -8,6 +8,7 @@ from astropy.table import Table
 from astropy.units import Quantity
 
 from dzprofile.data.containers import DensityProfile
+from dzprofile.data.shells import shell_radii, shell_volume
 from dzprofile.numerics.batch import Array
 from dzprofile.relations.mass_definition import (
     NIHAO_COSMOLOGY,
@@ -211,9 +212,9 @@ def density_from_particles(
     if filled < outermost:
         in_shell[edges > filled] = variance[edges > filled] = np.nan
         notes = (f"the particles fill only the inner {filled:.4g} kpc",)
-    volume = np.diff(4 / 3 * np.pi * edges**3)
+    volume = shell_volume(edges[:-1], edges[1:])
     return DensityProfile(
-        np.sqrt(edges[1:] * np.where(edges[:-1] > 0, edges[:-1], edges[1] / 4)),
+        shell_radii(edges),
         with_unit(in_shell[1:] / volume, DENSITY),
         with_unit(np.sqrt(variance[1:]) / volume, DENSITY),
         edges=edges,

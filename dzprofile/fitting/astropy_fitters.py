@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from astropy.modeling.fitting import Covariance, Fitter, StandardDeviations
 
 from dzprofile.data.containers import DensityProfile, RotationCurve
 from dzprofile.exceptions import ConvergenceWarning, warn
-from dzprofile.fitting.density import fit_problem, single_problem
+from dzprofile.fitting.density import single_problem, solve_single
 from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.result import FitResult, fit
 from dzprofile.fitting.rotation import RotationProblem, signed_root
@@ -162,7 +163,7 @@ class LogDensityFitter(_HaloFitter):
         return self._run(
             model,
             single_problem,
-            fit_problem,
+            partial(fit, solve=solve_single),
             DensityProfile(r, density, error),
             radial_range="all",
         )

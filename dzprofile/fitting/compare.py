@@ -230,7 +230,10 @@ def compare_profiles(
             for name in ("m_vir", "r_vir", "m_star")
             if not isinstance(value := parameters.get(name), str | Prior | None)
         }
-        named = [(k, v if isinstance(v, Exception) else replace(v, **known)) for k, v in named]
+        named = [
+            (k, replace(v, **known) if known and isinstance(v, DensityProfile) else v)
+            for k, v in named
+        ]
     fits = {label: parameters | own for label, own in _labelled(profiles, "").items()}
     shared = {
         name: parameters[name] for name in ("prescription", *_HALO_KEYWORDS) if name in parameters

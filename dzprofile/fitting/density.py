@@ -9,6 +9,7 @@ import numpy as np
 
 from dzprofile.data.containers import DensityProfile
 from dzprofile.data.readers import read_density_profile
+from dzprofile.data.shells import shell_volume, within
 from dzprofile.fitting.options import PAPER_PROFILES, Defaults, make_space
 from dzprofile.fitting.priors import LogUniform, Uniform
 from dzprofile.fitting.problem import (
@@ -20,7 +21,7 @@ from dzprofile.fitting.problem import (
     notes_of,
     read_range,
 )
-from dzprofile.fitting.result import PROBLEMS, FitResult, make_result
+from dzprofile.fitting.result import PROBLEMS, FitResult, fit
 from dzprofile.fitting.solver import Solution, best_of, find_minima, summarise
 from dzprofile.fitting.space import Space, Values
 from dzprofile.fitting.variables import M_VIR, S1, C
@@ -125,10 +126,10 @@ class DensityProblem(Problem):
         if relative:
             scale = np.reshape(r_vir, (-1, 1)) if r_vir is not None else None
             low, high = (0, np.inf) if scale is None else (low * scale, high * scale)
-        inside = (radius >= low * (1 - 1e-9)) & (radius <= high * (1 + 1e-9))
+        inside = within(radius, low, high)
         if self.space.truncated and r_vir is not None:
             outer = radius if edges is None else edges[..., 1]
-            inside = inside & (outer <= np.reshape(r_vir, (-1, 1)) * (1 + 1e-9))
+            inside = inside & within(outer, 0, np.reshape(r_vir, (-1, 1)))
         self.weight, self.weight_below = (w if w is None else w * inside for w in self._weights)
         # Unused points still pass through the model, so they are moved to where it is finite.
         if not radius.min(initial=1.0) > 0 or radius.max(initial=1.0) == np.inf:
@@ -156,7 +157,7 @@ class DensityProblem(Problem):
         inner, outer = (self.take(self.edges[..., i], rows) for i in (0, 1))
         mass = radial.enclosed_mass(whole, outer / r_vir)
         mass = mass - radial.enclosed_mass(whole, inner / r_vir)
-        mean = np.log10(mass * m_vir / (4 / 3 * np.pi * (outer**3 - inner**3)))
+        mean = np.log10(mass * m_vir / shell_volume(inner, outer))
         # Far out in an exponential tail the two masses are equal to rounding.
         lost = (mass <= 1e-9) & (inner > r_vir / profile.c)
         if not lost.any():
@@ -220,17 +221,12 @@ def single_problem(
 PROBLEMS[DensityProfile] = single_problem
 
 
-def fit_problem(
-    problem: DensityProblem, data: DensityProfile, options: Mapping[str, Any]
-) -> FitResult:
-    """Solve the problem of one profile."""
-    for message in problem.shortfalls().values():
-        raise ValueError(message)
-    with np.errstate(all="ignore"):
-        solution = problem.solve(ONLY)
-        for message in problem.shortfalls().values() if problem.floating else ():
-            raise ValueError(f"{message} Pass radial_range='all' to use every point.")
-        return make_result(problem, solution, data, options)
+def solve_single(problem: DensityProblem) -> Solution:
+    """Solve the problem of one profile, and raise if its radial range ends up too empty."""
+    solution = problem.solve(ONLY)
+    for message in problem.shortfalls().values() if problem.floating else ():
+        raise ValueError(f"{message} Pass radial_range='all' to use every point.")
+    return solution
 
 
 def fit_density(
@@ -275,4 +271,4 @@ def fit_density(
     data = data if edges is None else replace(data, edges=edges)
     radial_range = "all" if radial_range is None else radial_range
     options = data._with_context({"profile": profile, "radial_range": radial_range, **parameters})
-    return fit_problem(single_problem(data, options), data, options)
+    return fit(single_problem(data, options), data, options, solve_single)

@@ -153,6 +153,12 @@ def rows_to_table(rows: Sequence[Mapping[str, Any]], record: Mapping[str, Any]) 
     return table
 
 
+def make_model(model: type[HaloModel], values: Any, context: Mapping[str, Any]) -> HaloModel:
+    """Return the halo with these values of ``m_vir``, ``r_vir`` and the shape."""
+    shape = [values[spec.name] for spec in model._profile.parameters]
+    return model(values["m_vir"], *shape, r_vir=values["r_vir"], **context)
+
+
 def haloes_from_table(table: Any, **keywords: Any) -> HaloModel:
     """Turn a table of fits back into haloes.
 
@@ -187,4 +193,4 @@ def haloes_from_table(table: Any, **keywords: Any) -> HaloModel:
     names = ["m_vir", *(spec.name for spec in model._profile.parameters)]
     if missing := [name for name in (*names, "r_vir") if name not in table.colnames]:
         raise ValueError(f"The table has no column {', '.join(missing)}.")
-    return model(*(table[name] for name in names), r_vir=table["r_vir"], **context)
+    return make_model(model, table, context)

@@ -11,7 +11,7 @@ from astropy.table import QTable
 
 from dzprofile.data.containers import Measurements
 from dzprofile.fitting.problem import ONLY, Problem
-from dzprofile.fitting.record import UNITS, describe, row_of, rows_to_table
+from dzprofile.fitting.record import UNITS, describe, make_model, row_of, rows_to_table
 from dzprofile.fitting.solver import Solution, find_minima, summarise
 from dzprofile.models.halo import HaloModel
 from dzprofile.numerics.batch import Array
@@ -198,14 +198,6 @@ def measurement(value: Any, error: Any) -> str:
     )
 
 
-def make_model(
-    model: type[HaloModel], values: Mapping[str, Any], context: Mapping[str, Any]
-) -> HaloModel:
-    """Return the halo with these values of ``m_vir``, ``r_vir`` and the shape."""
-    shape = [values[spec.name] for spec in model._profile.parameters]
-    return model(values["m_vir"], *shape, r_vir=values["r_vir"], **context)
-
-
 def in_unit(value: Array, unit: u.UnitBase) -> Any:
     """Attach a unit, or leave a pure number bare."""
     if unit is not ONE:
@@ -253,10 +245,18 @@ NO_HALO = (
 )
 
 
-def fit(problem: Problem, data: Measurements, options: Mapping[str, Any]) -> FitResult:
+def _solve_once(problem: Problem) -> Solution:
+    return summarise(problem, ONLY, find_minima(problem, ONLY))
+
+
+def fit(
+    problem: Problem,
+    data: Measurements,
+    options: Mapping[str, Any],
+    solve: Callable[[Any], Solution] = _solve_once,
+) -> FitResult:
     """Solve a problem that holds one fit."""
     for message in problem.shortfalls().values():
         raise ValueError(message)
     with np.errstate(all="ignore"):
-        solution = summarise(problem, ONLY, find_minima(problem, ONLY))
-        return make_result(problem, solution, data, options)
+        return make_result(problem, solve(problem), data, options)

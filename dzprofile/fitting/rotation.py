@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from dzprofile.data.containers import RotationCurve
+from dzprofile.data.containers import FACT_UNITS, RotationCurve
 from dzprofile.data.readers import read_rotation_curve
 from dzprofile.fitting.options import CONTEXT, Defaults, make_space
 from dzprofile.fitting.priors import LogNormal, LogUniform, Normal, Uniform
@@ -20,7 +20,13 @@ from dzprofile.units import SPEED, G
 
 _RATIOS = {"disk": 0.5, "bulge": 0.7}
 _ML = {
-    part: Variable(f"ml_{part}", LogUniform(0.05, 10), (1e-4, 1e3), allowed=FROM_ZERO)
+    part: Variable(
+        f"ml_{part}",
+        LogUniform(0.05, 10),
+        (1e-4, 1e3),
+        allowed=FROM_ZERO,
+        implied_unit=u.Msun / u.Lsun,
+    )
     for part in _RATIOS
 }
 _INCLINATION = Variable(
@@ -57,16 +63,9 @@ class RotationProblem(Problem):
         self.squares = {part: (v * np.abs(v))[self.kept] for part, v in speeds.items()}
         known = {
             name: None
-            if getattr(curve, name) is None
-            else float(convert(getattr(curve, name), unit, name))
-            for name, unit in [
-                ("distance", u.Mpc),
-                ("distance_error", u.Mpc),
-                ("inclination", u.deg),
-                ("inclination_error", u.deg),
-                ("luminosity", u.Lsun),
-                ("bulge_luminosity", u.Lsun),
-            ]
+            if (value := vars(curve).get(name)) is None
+            else float(convert(value, unit, name))
+            for name, unit in FACT_UNITS.items()
         }
         self.distance, self.inclination = known["distance"], known["inclination"]
         self.light = self._light(known["luminosity"], known["bulge_luminosity"])

@@ -1,7 +1,7 @@
 """The parameters of one fit: from the free ones to a halo."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,10 @@ class Space:
             and "c2" in self.spans
             and bool(c2[1] * R1 > 1 and np.any(s1[1] > 2))
         )
-        if self._walled and "s1" in self.spans and not self.both_families:
+        if self.both_families and (seeds := self.variables["s1"].seeds):
+            wider = seeds[0], _STEEPEST_SEED, seeds[2]
+            self.variables = self.variables | {"s1": replace(self.variables["s1"], seeds=wider)}
+        elif self._walled and "s1" in self.spans:
             low, high = self.spans["s1"]
             self.spans["s1"] = (
                 (max(low, 2 + _MARGIN), high) if self._steep else (low, min(high, 2 - _MARGIN))
@@ -182,8 +185,6 @@ class Space:
             else:
                 # Where the usual range lies outside the prior, take the nearest part of the prior.
                 start, stop = variable.coordinate(np.array(variable.seeds[:2]))
-                if name == "s1" and self.both_families:
-                    stop = _STEEPEST_SEED
                 start = np.maximum(np.minimum(start, first + width - 1), first)
                 stop = np.minimum(np.maximum(stop, first + 1), first + width)
                 z = start + (stop - start) * share

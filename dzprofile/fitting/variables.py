@@ -37,6 +37,8 @@ class Variable:
     closed: bool = False
     #: The size of a large change, for a parameter that is not fitted in its logarithm.
     scale: float | None = None
+    #: For a parameter that is reported as a pure number, the unit that it may be given in.
+    implied_unit: u.UnitBase | None = None
 
     def coordinate(self, value: Array) -> Array:
         """Return the solver's coordinate for a value."""
@@ -65,8 +67,8 @@ class Variable:
         """Read a keyword as a bare value, a bare prior or `PRESCRIBED`."""
 
         def convert(value: Any) -> Array:
-            if self.name.startswith("ml_") and getattr(value, "unit", ONE) != ONE:
-                return as_value(value, MSUN / u.Lsun, self.name)[()]
+            if self.implied_unit and getattr(value, "unit", ONE) != ONE:
+                return as_value(value, self.implied_unit, self.name)[()]
             return as_value(value, self.unit, self.name, cosmology)[()]
 
         if isinstance(choice, str):

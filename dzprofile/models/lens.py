@@ -155,7 +155,9 @@ class Lens:
         """
         shear, convergence = self.shear(theta).value, self.convergence(theta).value
         with np.errstate(all="ignore"):
-            value = np.where(np.isinf(convergence), 0.0, 1 / ((1 - convergence) ** 2 - shear**2))
+            value = np.where(
+                np.isinf(convergence), 0.0, lensing.magnification(convergence, shear**2)
+            )
         return with_unit(value, ONE)
 
     def deflection(self, theta: Any) -> u.Quantity:

@@ -9,6 +9,7 @@ import numpy as np
 from dzprofile.models.quantities import Halo
 from dzprofile.numerics.batch import Array
 from dzprofile.physics.elliptical import Ellipse
+from dzprofile.physics.lensing import magnification
 from dzprofile.units import ONE, with_unit
 
 
@@ -66,4 +67,4 @@ class LensMap:
     def magnification(self) -> u.Quantity:
         """The magnification, with its sign; NaN at the centre of a cusp."""
         with np.errstate(all="ignore"):
-            return 1 / ((1 - self.convergence) ** 2 - (self.shear**2).sum(axis=0))
+            return magnification(self.convergence, (self.shear**2).sum(axis=0))

@@ -75,8 +75,7 @@ def _dispersion(
         return tracer.many(lambda r: sum(term(source, r) for source in sources), r, sources, beta)
 
     def inside(r: Array) -> Array:
-        slope = tracer.slope(r)
-        if largest(slope) < _CLIFF:
+        if largest(tracer.outer_slope) < _CLIFF or largest(slope := tracer.slope(r)) < _CLIFF:
             return summed(r)
         local = across * sum(source.mass(r) for source in sources) / (r * slope)
         return np.where(slope < _CLIFF, summed(np.where(slope < _CLIFF, r, 1 / tracer.c)), local)

@@ -20,6 +20,11 @@ def deflecting_column(profile: Profile, r: Array) -> Array:
     return np.where(r == np.inf, limit(1 - far_exponent(profile), value), value)
 
 
+def magnification(convergence: Array, shear_squared: Array) -> Array:
+    """Return the signed magnification (Sect. 2.3.3)."""
+    return 1 / ((1 - convergence) ** 2 - shear_squared)
+
+
 def _radial_column(profile: Profile, r: Array) -> Array:
     """Return the derivative of `deflecting_column`."""
     return 2 * projection.surface_density(profile, r) - projection.mean_surface_density(profile, r)

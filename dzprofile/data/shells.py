@@ -1,0 +1,20 @@
+"""The geometry of radial bins."""
+
+import numpy as np
+
+from dzprofile.numerics.batch import Array
+
+
+def within(r: Array, low: Array, high: Array) -> Array:
+    """Flag the radii between two ends, or within rounding of them."""
+    return (r >= low * (1 - 1e-9)) & (r <= high * (1 + 1e-9))
+
+
+def shell_volume(inner: Array, outer: Array) -> Array:
+    """Return the volume between two radii."""
+    return 4 / 3 * np.pi * (outer**3 - inner**3)
+
+
+def shell_radii(edges: Array) -> Array:
+    """Return the geometric middle of each shell; half its edge for one that holds the centre."""
+    return np.sqrt(edges[1:] * np.where(edges[:-1] > 0, edges[:-1], edges[1] / 4))
